@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numba.cpython.unsafe import numbers
+from numba.extending import overload
 
-from aftershock.sim.core.jit import Flags, Ints, kernel
+from aftershock.sim.core.jit import WITHOUT_ALLOCATION, Flags, Ints, kernel
 
 
 def bit_set(indices: Iterable[int]) -> int:
@@ -22,6 +24,49 @@ def members(bits: int) -> Iterator[int]:
     while bits:
         yield first_member(bits)
         bits &= bits - 1
+
+
+def member_array(bits: int) -> Ints:
+    """The members in order, in a time that does not grow with their number times the size of the set."""
+    raw = np.frombuffer(bits.to_bytes(8 * words_for(bits.bit_length()), "little"), dtype=np.int64)
+    return _members_of(raw)
+
+
+def from_members(indices: Ints) -> int:
+    """The reverse of `member_array`."""
+    return int.from_bytes(_row_of(indices).tobytes(), "little")
+
+
+@kernel
+def _members_of(row: Ints) -> Ints:
+    count = 0
+    for word in row:
+        while word:
+            word, count = word & (word - 1), count + 1
+    found, count = np.empty(count, dtype=np.int64), 0
+    for place, word in enumerate(row):
+        while word:
+            found[count] = 64 * place + trailing_zeros(word)
+            word, count = word & (word - 1), count + 1
+    return found
+
+
+@kernel
+def _row_of(indices: Ints) -> Ints:
+    row = np.zeros(indices.max() // 64 + 1 if len(indices) else 0, dtype=np.int64)
+    for index in indices:
+        row[index >> 6] |= 1 << (index & 63)
+    return row
+
+
+def trailing_zeros(word: int) -> int:
+    """The first member of one word, which in a kernel is one instruction."""
+    return first_member(int(word))
+
+
+@overload(trailing_zeros, jit_options=WITHOUT_ALLOCATION, strict=False)  # type: ignore[untyped-decorator]
+def _trailing_zeros(*_: object) -> object:
+    return lambda word: numbers.trailing_zeros(word)
 
 
 def words_for(components: int) -> int:
