@@ -1,6 +1,8 @@
 """Bit sets of components: Python integers one at a time, and rows of 64-bit words in bulk."""
 
 from collections.abc import Iterable, Iterator
+from functools import reduce
+from operator import or_
 
 import numpy as np
 from numba.cpython.unsafe import numbers
@@ -8,12 +10,28 @@ from numba.extending import overload
 
 from aftershock.sim.core.jit import WITHOUT_ALLOCATION, Flags, Ints, kernel
 
+_SHORT = 2048
+"""Up to this many bits, arithmetic on a set is quick. Beyond them, each operation copies a long integer."""
+_LARGEST_SHORT_SET = (1 << _SHORT) - 1
+_FEW = 8
+"""For this many members, such copies still cost less than a conversion to or from an array."""
+
 
 def bit_set(indices: Iterable[int]) -> int:
     bits = 0
+    high: list[int] = []
     for index in indices:
-        bits |= 1 << int(index)
-    return bits
+        if index < _SHORT:
+            bits |= 1 << int(index)
+        else:
+            high.append(index)
+    return bits | _long_set(high) if high else bits
+
+
+def _long_set(indices: list[int]) -> int:
+    if len(indices) > _FEW:
+        return from_members(np.array(indices, dtype=np.int64))
+    return reduce(or_, (1 << int(index) for index in indices))
 
 
 def first_member(bits: int) -> int:
@@ -21,9 +39,13 @@ def first_member(bits: int) -> int:
 
 
 def members(bits: int) -> Iterator[int]:
+    if bits > _LARGEST_SHORT_SET:
+        yield from member_array(bits).tolist()
+        return
     while bits:
-        yield first_member(bits)
-        bits &= bits - 1
+        lowest = bits & -bits
+        yield lowest.bit_length() - 1
+        bits ^= lowest
 
 
 def member_array(bits: int) -> Ints:

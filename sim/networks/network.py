@@ -86,6 +86,8 @@ class Network(HtmlRepr):
         self._ids = [node.id for node in self.nodes] + [link.id for link in self.links]
         self.size = len(self._ids)
         self._index = number_components(self.nodes, self.links)
+        every_node, everything = (1 << len(self.nodes)) - 1, (1 << self.size) - 1
+        self._kinds = {"nodes": every_node, "links": everything & ~every_node, "both": everything}
         self.surface = self._common_surface()
         ends = [self._index[str(end)] for link in self.links for end in link.ends]
         self.ends: Ints = np.array(ends, dtype=np.int64).reshape(-1, 2)
@@ -238,7 +240,7 @@ class Network(HtmlRepr):
         key = str(component if type(component) is str else scalar(component))
         if key in self._index:
             return self._index[key]
-        named = [number for number, node in enumerate(self.nodes) if node.name == key]
+        named = self._nodes_by_name.get(key, [])
         if len(named) > 1:
             ids = ", ".join(repr(self._ids[number]) for number in named)
             raise ModelError(f"several nodes are named {key!r}; use one of their ids: {ids}")
@@ -300,13 +302,11 @@ class Network(HtmlRepr):
         """
         if not isinstance(bits, int | None) or (bits and bits < 0):
             bits = check_int("bits", scalar(bits))
-        return tuple(self._ids[index] for index in members(bits))
+        return tuple(map(self._ids.__getitem__, members(bits or 0)))
 
     def of_kind(self, kind: str) -> int:
         """The set of all "nodes", all "links", or "both"."""
-        nodes, both = (1 << len(self.nodes)) - 1, (1 << self.size) - 1
-        sets = {"nodes": nodes, "links": both & ~nodes, "both": both}
-        return sets[check_choice("kind of component", kind, sets)]
+        return self._kinds[check_choice("kind of component", kind, self._kinds)]
 
     @cached_property
     def lengths(self) -> Floats:
@@ -341,6 +341,14 @@ class Network(HtmlRepr):
     def __repr__(self) -> str:
         name = f"{self.name}: " if self.name else ""
         return f"<Network {name}{len(self.nodes)} nodes, {len(self.links)} links>"
+
+    @cached_property
+    def _nodes_by_name(self) -> dict[str, list[int]]:
+        numbers: dict[str, list[int]] = {}
+        for number, node in enumerate(self.nodes):
+            if isinstance(node.name, str):
+                numbers.setdefault(node.name, []).append(number)
+        return numbers
 
     def _common_surface(self) -> Surface | None:
         first = self.nodes[0]
