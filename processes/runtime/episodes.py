@@ -1,8 +1,12 @@
 """Summaries of one simulated run: an episode, averages over a horizon, or a trace."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from operator import mul
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import repeat
+from operator import add, mul
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
+
+import numpy as np
 
 from aftershock.processes.language.rewards import Row
 from aftershock.processes.model import Model, require_agent_model
@@ -10,6 +14,7 @@ from aftershock.processes.runtime.interpreter import MAX_EVENTS, Interpreter
 from aftershock.processes.runtime.transition_cache import CachedTransition
 from aftershock.sim.core.arguments import checked
 from aftershock.sim.core.checks import check_int, check_positive
+from aftershock.sim.core.jit import Floats, Ints
 from aftershock.sim.core.memory import require_memory
 from aftershock.sim.core.units import UNITS, Span, seconds
 
@@ -28,6 +33,7 @@ class Episode:
     """T, in seconds."""
     worst: float
     times: list[float]
+    """Time 0, each later instant that leaves the metric changed, and T."""
     metrics: list[float]
     """The metric from each of `times` on. The last is m0, at T."""
     by_name: Row
@@ -43,28 +49,87 @@ class HorizonRun(NamedTuple):
     by_name: Row
 
 
+@dataclass(frozen=True, eq=False)
+class Episodes:
+    """Consecutive episodes as flat arrays, as either engine gives them. The fields are those of `Episode`."""
+
+    disasters: Ints
+    lengths: Floats
+    worst: Floats
+    times: Floats
+    metrics: Floats
+    firsts: Ints
+    """Episode i has the `times` and `metrics` from `firsts[i]` until before `firsts[i + 1]`."""
+    rewards: Floats
+    """A row for each episode."""
+
+    @staticmethod
+    def of(runs: Sequence[Episode]) -> "Episodes":
+        return Episodes(
+            np.array([run.disasters for run in runs], np.int64),
+            np.array([run.length for run in runs], float),
+            np.array([run.worst for run in runs], float),
+            np.array([time for run in runs for time in run.times], float),
+            np.array([metric for run in runs for metric in run.metrics], float),
+            np.cumsum([0, *(len(run.times) for run in runs)], dtype=np.int64),
+            _rows([run.by_name for run in runs]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.disasters)
+
+
+@dataclass(frozen=True, eq=False)
+class HorizonRuns:
+    """Consecutive runs over a horizon as flat arrays, as either engine gives them."""
+
+    availability: Floats
+    mean_metric: Floats
+    disasters: Ints
+    rewards: Floats
+    """A row for each run."""
+
+    @staticmethod
+    def of(runs: Sequence[HorizonRun]) -> "HorizonRuns":
+        return HorizonRuns(
+            np.array([run.availability for run in runs], float),
+            np.array([run.mean_metric for run in runs], float),
+            np.array([run.disasters for run in runs], np.int64),
+            _rows([run.by_name for run in runs]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.disasters)
+
+
+def _rows(rows: list[Row]) -> Floats:
+    return np.array(rows, float) if rows else np.empty((0, 0))
+
+
 class _RewardTotals:
-    """The sums of the agents' rewards along one run."""
+    """The sums of the agents' rewards along one run.
+
+    The compiled engine adds the same terms in the same order, so that the two agree in every digit.
+    """
 
     def __init__(self, width: int) -> None:
         self._since, self._rates = 0.0, (0.0,) * width
-        self._rows, self._weights = [self._rates], [0.0]
+        self._timed, self._counted = [0.0] * width, [0.0] * width
 
     def add(self, time: float, move: CachedTransition) -> None:
         self._until(time)
         self._rates = move.target.rates or self._rates
-        if move.counts:
-            self._rows.append(move.counts)
-            self._weights.append(1.0)
+        if counts := cast(Any, move.counts):
+            for row in counts if isinstance(counts[0], tuple | list) else [counts]:
+                self._counted = list(map(add, self._counted, row))
 
     def total(self, time: float) -> Row:
         self._until(time)
-        return tuple([sum(map(mul, column, self._weights)) for column in zip(*self._rows, strict=True)])
+        return tuple(map(add, self._timed, self._counted))
 
     def _until(self, time: float) -> None:
         if time > self._since:
-            self._rows.append(self._rates)
-            self._weights.append(time - self._since)
+            self._timed = list(map(add, self._timed, map(mul, self._rates, repeat(time - self._since))))
             self._since = time
 
 
@@ -91,8 +156,8 @@ def run_episode(interpreter: Interpreter, run: int) -> Episode:
             passing.append(metric)
             damaged = False
         if times and times[-1] == time:
-            metrics[-1] = metric
-        else:
+            del times[-1], metrics[-1]
+        if move.recovered or not metrics or metric != metrics[-1]:
             times.append(time)
             metrics.append(metric)
     worst = (max if gauge.higher_is_worse else min)(metrics + passing)
@@ -101,18 +166,20 @@ def run_episode(interpreter: Interpreter, run: int) -> Episode:
 
 def run_horizon(interpreter: Interpreter, run: int, horizon: float) -> HorizonRun:
     whole_time = area = since = 0.0
-    disasters, intact, metric = 0, True, interpreter.model.gauge.intact
+    disasters, whole, metric = 0, True, interpreter.model.gauge.intact
     totals = _reward_totals(interpreter.model)
     for time, move in interpreter.play(run, horizon):
         disasters += move.disasters
         if totals:
             totals.add(time, move)
-        if move.target.metric is not None:
-            whole_time += (time - since) * intact
+        if time > since:
+            whole_time += (time - since) * whole
             area += (time - since) * metric
-            since, intact, metric = time, move.target.state.whole, move.target.metric
-    left, readings = horizon - since, totals.total(horizon) if totals else ()
-    availability, mean_metric = (whole_time + left * intact) / horizon, (area + left * metric) / horizon
+            since = time
+        if move.target.metric is not None:
+            whole, metric = move.target.state.whole, move.target.metric
+    left, readings = max(horizon - since, 0.0), totals.total(horizon) if totals else ()
+    availability, mean_metric = (whole_time + left * whole) / horizon, (area + left * metric) / horizon
     return HorizonRun(availability, mean_metric, disasters, readings)
 
 
