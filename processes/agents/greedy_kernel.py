@@ -16,9 +16,9 @@ _Labels = NDArray[np.uint32]
 
 @kernel
 def greedy_firsts(
-    failure_sets: Ints, counts: Ints, eligible: Ints, ends: Ints, first_link: Ints, links_by_node: Ints
+    failure_sets: Ints, counts: Ints, ends: Ints, first_link: Ints, links_by_node: Ints
 ) -> Ints:
-    """The first `counts` repairs of each set among the `eligible`, one set after another."""
+    """The first `counts` repairs of each set, one set after another."""
     nodes, first = len(first_link) - 1, first_link.astype(np.uint32)
     neighbours = ends[links_by_node].sum(axis=1) - np.repeat(np.arange(nodes), np.diff(first_link))
     parts, rings = np.empty(nodes + 1, np.uint32), np.empty(nodes + 1, np.uint32)
@@ -34,7 +34,7 @@ def greedy_firsts(
         left = 0
         for component in range(nodes + len(ends)):
             choices[left] = component
-            left += has(failed, component) & has(eligible, component)
+            left += has(failed, component)
         for _ in range(counts[row]):
             best, most = 0, -1
             for choice in range(left):

@@ -8,22 +8,25 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from aftershock.processes.agents.greedy_kernel import greedy_firsts
-from aftershock.sim.core.bitsets import as_bytes, from_bytes, members, pack, sizes, unique_rows, unpack
+from aftershock.sim.core.bitsets import as_bytes, from_bytes, member_array, sizes, unique_rows, unpack
 from aftershock.sim.core.checks import check_choice
 from aftershock.sim.core.errors import ModelError
-from aftershock.sim.core.jit import Ints, kernel
+from aftershock.sim.core.jit import Ints, entry_kernel, kernel
 from aftershock.sim.metrics.base import BoundMetric
 from aftershock.sim.metrics.servers import first_least
+from aftershock.sim.metrics.tracked_metric import SetTracker, without_trackers
+from aftershock.sim.metrics.tracked_parts import pairs_tracker
+from aftershock.sim.networks.cache_capacity import cache_capacity
 from aftershock.sim.networks.network import Network
 from aftershock.sim.networks.state import State
 
 OrderFunction = Callable[[Network, tuple[Hashable, ...]], Hashable]
 OrderLike = str | Sequence[Hashable] | OrderFunction
-_CACHE_SIZE = 100_000
 
 
 @dataclass(eq=False)
@@ -54,7 +57,7 @@ class Order(ABC):
 
     def _cached_left(self, cases: Ints) -> list[bytes]:
         """What is left in each case, which is a row of a set's words and then a count."""
-        if len(self._cache) >= _CACHE_SIZE:
+        if len(self._cache) >= cache_capacity(self.metric.network.size):
             self._cache.clear()
         keys = as_bytes(cases)
         lefts = [self._cache.get(key, b"") for key in keys]
@@ -84,43 +87,49 @@ class Ranked(Order):
 
     def __init__(self, metric: BoundMetric, ranking: Iterable[int] = ()) -> None:
         super().__init__(metric)
-        self._ranking = list(dict.fromkeys([*ranking, *range(metric.network.size)]))
-        self._as_listed = self._ranking == sorted(self._ranking)
+        self.ranking: Ints = np.array(list(dict.fromkeys([*ranking, *range(metric.network.size)])))
+        """All the components, from the first to be repaired to the last."""
+        self._ranks = np.argsort(self.ranking)
+        self._as_listed = bool((np.diff(self.ranking) > 0).all())
 
     def first(self, state: State, eligible: int) -> int:
-        if self._as_listed:
+        if self._as_listed or eligible.bit_count() == 1:
             return (eligible & -eligible).bit_length() - 1
-        return next(component for component in self._ranking if eligible >> component & 1)
+        return int(_first_ranked(member_array(eligible), self._ranks))
 
     def left_after(self, failure_sets: Ints, counts: Ints) -> Ints:
         return self._without_firsts(failure_sets, counts)  # Quicker than looking it up.
 
     def _firsts(self, failure_sets: Ints, counts: Ints) -> Ints:
-        return _ranked_firsts(failure_sets, counts, np.array(self._ranking))
+        return _ranked_firsts(failure_sets, counts, self.ranking)
 
 
 class Greedy(Order):
     """The repair that reconnects the most pairs of nodes."""
 
     def first(self, state: State, eligible: int) -> int:
-        sets = pack([state.waiting, eligible], self.metric.network.size)
-        return int(self._run_kernel(sets[:1], np.ones(1, dtype=np.int64), sets[1])[0])
+        waiting = state.waiting
+        return self._pairs.most_pairs_gained(waiting, member_array(eligible & waiting))
+
+    def __getstate__(self) -> dict[str, object]:
+        return without_trackers(self)
 
     def _firsts(self, failure_sets: Ints, counts: Ints) -> Ints:
-        return self._run_kernel(failure_sets, counts, np.full(failure_sets.shape[1], -1, dtype=np.int64))
-
-    def _run_kernel(self, failure_sets: Ints, counts: Ints, eligible: Ints) -> Ints:
         network = self.metric.network
-        return greedy_firsts(failure_sets, counts, eligible, network.ends, *network.incidence)
+        return greedy_firsts(failure_sets, counts, network.ends, *network.incidence)
+
+    @cached_property
+    def _pairs(self) -> SetTracker:
+        return SetTracker(pairs_tracker(self.metric.network))
 
 
 class Benefit(Order):
     """The repair that does the most for the model's own metric."""
 
     def first(self, state: State, eligible: int) -> int:
-        choices, metric = list(members(eligible)), self.metric
-        outcomes = metric.of_variants(state, [state.waiting & ~(1 << choice) for choice in choices])
-        return choices[first_least([metric.sign * value for value in outcomes])]
+        choices = member_array(eligible)
+        _, outcomes = self.metric.if_repaired(state, choices)
+        return choices.item(first_least(self.metric.sign * outcomes))
 
 
 @dataclass(eq=False)
@@ -179,6 +188,15 @@ def _remove_taken(failure_sets: Ints, taken: Ints, counts: Ints) -> None:
         for _ in range(counts[row]):
             failure_sets[row, taken[place] >> 6] ^= 1 << (taken[place] & 63)
             place += 1
+
+
+@entry_kernel
+def _first_ranked(components: Ints, ranks: Ints) -> int:
+    best: int = components[0]
+    for component in components:
+        if component < len(ranks) and ranks[component] < ranks[best]:
+            best = component
+    return best
 
 
 @kernel

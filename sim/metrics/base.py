@@ -9,10 +9,10 @@ import numpy as np
 
 from aftershock.sim.core.bitsets import unpack
 from aftershock.sim.core.jit import Floats, Ints
+from aftershock.sim.metrics.tracker import MetricTracker
+from aftershock.sim.networks.cache_capacity import cache_capacity
 from aftershock.sim.networks.network import Network
 from aftershock.sim.networks.state import State
-
-_CACHE_SIZE = 100_000
 
 
 class BoundMetric(ABC):
@@ -43,11 +43,12 @@ class BoundMetric(ABC):
     def __init__(self, network: Network) -> None:
         self.network = network
         self._cache: dict[Hashable, float] = {}
+        self._capacity = cache_capacity(network.size)
 
     def __call__(self, state: State) -> float:
         key = self.depends_on(state)
         if (metric := self._cache.get(key)) is None:
-            if len(self._cache) >= _CACHE_SIZE:
+            if len(self._cache) >= self._capacity:
                 self._cache.clear()
             metric = self._cache[key] = self._measure(state)
         return metric
@@ -62,6 +63,17 @@ class BoundMetric(ABC):
     def of_variants(self, state: State, failure_sets: Sequence[int]) -> list[float]:
         """The metric if each of these sets were what is failed, and no job were in hand."""
         return [self(State(failed, 0, state.unfolding, state.values)) for failed in failure_sets]
+
+    def if_repaired(self, state: State, components: Ints) -> tuple[float, Floats]:
+        """The metric once the jobs in hand are done, and then if each of these were repaired as well."""
+        waiting = state.waiting
+        variants = [waiting, *(waiting & ~(1 << component) for component in components.tolist())]
+        before, *after = self.of_variants(state, variants)
+        return before, np.array(after, dtype=float)
+
+    def tracker(self) -> MetricTracker | None:
+        """A new tracker on the intact network, if kernels can measure this metric."""
+        return None
 
     @property
     def parameters(self) -> tuple[object, ...]:

@@ -1,20 +1,22 @@
 """Average two-terminal reliability (ATTR) and its weighted form, counted by union-find."""
 
+import math
 from collections.abc import Sequence
-from fractions import Fraction
 
 import numpy as np
 
 from aftershock.sim.core.bitsets import pack
 from aftershock.sim.core.errors import ModelError
 from aftershock.sim.core.jit import Floats, Ints
-from aftershock.sim.metrics.base import BoundMetric
+from aftershock.sim.metrics.tracked_metric import TrackedMetric
+from aftershock.sim.metrics.tracked_parts import WEIGHT_BITS, PartsFormula, parts_tracker
+from aftershock.sim.metrics.tracker import MetricTracker
 from aftershock.sim.networks.network import Network
 from aftershock.sim.networks.state import State
 from aftershock.sim.networks.union_find import connected_pairs
 
 
-class ConnectedShare(BoundMetric):
+class ConnectedShare(TrackedMetric):
     """ATTR: the share of all node pairs that are connected."""
 
     name = "attr"
@@ -26,9 +28,7 @@ class ConnectedShare(BoundMetric):
     def __init__(self, network: Network) -> None:
         super().__init__(network)
         name = self.name
-        self.weights = np.array([float(node.weight) if name == "wattr" else 1.0 for node in network.nodes])
-        exact = [Fraction(weight) for weight in self.weights]
-        self._all_pairs = float((sum(exact) ** 2 - sum(weight**2 for weight in exact)) / 2)
+        self.weights, self._all_pairs = self._weigh()
         if not self._all_pairs:
             needs = "two nodes with a weight above 0" if name == "wattr" else "two nodes"
             raise ModelError(f"{name} counts pairs of nodes, so it needs at least {needs}")
@@ -50,8 +50,13 @@ class ConnectedShare(BoundMetric):
             f"{self.intact:.{digits}g}, not 1."
         )
 
-    def _measure(self, state: State) -> float:
-        return float(self.of_states([state])[0])
+    def _weigh(self) -> tuple[Floats, float]:
+        """The weight of each node, and that of all pairs."""
+        nodes = len(self.network.nodes)
+        return np.ones(nodes), nodes * (nodes - 1) / 2
+
+    def _new_tracker(self) -> MetricTracker:
+        return parts_tracker(self.network, PartsFormula(per_pair=1.0, total=self._all_pairs))
 
 
 class WeightedConnectedShare(ConnectedShare):
@@ -59,3 +64,26 @@ class WeightedConnectedShare(ConnectedShare):
 
     name = "wattr"
     description = "weighted share of node pairs connected"
+
+    def _weigh(self) -> tuple[Floats, float]:
+        """The tracker needs whole weights. The heaviest node is kept apart, since it may dwarf all the rest.
+
+        It is the tracker's one source, so its pairs weigh its own weight times the weight that it reaches.
+        """
+        weights = np.array([node.weight for node in self.network.nodes], dtype=float)
+        self._heaviest, others = np.array([weights.argmax()]), weights.copy()
+        others[self._heaviest] = 0
+        unit = math.frexp(others.sum())[1] - WEIGHT_BITS
+        self._whole_weights = np.rint(np.ldexp(others, -unit)).astype(np.int64)
+        whole = self._whole_weights.tolist()
+        pairs = (sum(whole) ** 2 - sum(weight * weight for weight in whole)) // 2
+        self._per_reached, exponent = math.frexp(weights.max())
+        self._per_pair = math.ldexp(1.0, unit - exponent) if pairs else 0.0
+        self._total = self._per_pair * pairs + self._per_reached * sum(whole)
+        return weights, math.ldexp(self._total, unit + exponent)
+
+    def _new_tracker(self) -> MetricTracker:
+        formula = PartsFormula(
+            per_pair=self._per_pair, per_reached=self._per_reached, total=self._total, is_rounded=True
+        )
+        return parts_tracker(self.network, formula, weights=self._whole_weights, sources=self._heaviest)

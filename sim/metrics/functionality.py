@@ -1,15 +1,15 @@
 """Critical functionality: equation 1 of Ganin et al. (2016)."""
 
-import math
+import numpy as np
 
-from aftershock.sim.core.bitsets import bit_set
 from aftershock.sim.core.errors import ModelError
-from aftershock.sim.metrics.base import BoundMetric
+from aftershock.sim.metrics.tracked_metric import TrackedMetric
+from aftershock.sim.metrics.tracked_weights import weights_tracker
+from aftershock.sim.metrics.tracker import MetricTracker
 from aftershock.sim.networks.network import Network
-from aftershock.sim.networks.state import State
 
 
-class Functionality(BoundMetric):
+class Functionality(TrackedMetric):
     """K: the share of the weight that is in working nodes and usable links."""
 
     name = "functionality"
@@ -20,18 +20,15 @@ class Functionality(BoundMetric):
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
-        nodes = len(network.nodes)
-        self._parts = [(1 << number, node.weight) for number, node in enumerate(network.nodes)]
+        weights = [node.weight for node in network.nodes]
         if self.name == "functionality":
-            for number, (link, ends) in enumerate(zip(network.links, network.ends, strict=True), nodes):
-                self._parts.append((bit_set([number, *ends]), link.weight))
-        self._total = math.fsum(weight for _, weight in self._parts)
-        if not self._total:
+            weights += [link.weight for link in network.links]
+        self._weights = np.array(weights, dtype=np.float64)
+        if not self._weights.any():
             raise ModelError(f"{self.name} is a share of the weight, so some weight must be above 0")
 
-    def _measure(self, state: State) -> float:
-        down = state.down
-        return math.fsum(weight for needed, weight in self._parts if not needed & down) / self._total
+    def _new_tracker(self) -> MetricTracker:
+        return weights_tracker(self.network, self._weights)
 
 
 class NodeFunctionality(Functionality):
@@ -39,3 +36,6 @@ class NodeFunctionality(Functionality):
 
     name = "node_functionality"
     description = "share of the nodes' weight that works"
+
+    def _new_tracker(self) -> MetricTracker:
+        return weights_tracker(self.network, self._weights)

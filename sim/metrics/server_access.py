@@ -11,13 +11,16 @@ from aftershock.sim.core.checks import check_finite
 from aftershock.sim.core.errors import ModelError
 from aftershock.sim.core.jit import Floats
 from aftershock.sim.core.wording import count_of
-from aftershock.sim.metrics.base import BoundMetric
-from aftershock.sim.metrics.servers import SPARES, TIE, ServerRouting
+from aftershock.sim.metrics.servers import SPARES, TIE, require_routes
+from aftershock.sim.metrics.tracked_distances import distances_tracker
+from aftershock.sim.metrics.tracked_metric import TrackedMetric
+from aftershock.sim.metrics.tracked_parts import PartsFormula, parts_tracker
+from aftershock.sim.metrics.tracker import MetricTracker
 from aftershock.sim.networks.network import Network
 from aftershock.sim.networks.state import State
 
 
-class ServerMetric(BoundMetric):
+class ServerMetric(TrackedMetric):
     """A metric of each node's distance to the nearest working server, along the best route that is left."""
 
     is_path_based = True
@@ -25,7 +28,8 @@ class ServerMetric(BoundMetric):
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
-        self._routing = ServerRouting(network)
+        require_routes(network)
+        self._servers = np.array([network.index(server) for server in network.servers], dtype=np.int64)
 
     def depends_on(self, state: State) -> Hashable:
         return state.down, state.get(SPARES)
@@ -35,7 +39,7 @@ class ServerMetric(BoundMetric):
         """What a node at each of these distances counts for. The metric is the mean over the nodes."""
 
     def effect_of_parts(self, parts: list[list[int]]) -> str:
-        servers = set(map(self.network.index, self.network.servers))
+        servers = set(self._servers.tolist())
         if unserved := sum(len(part) for part in parts if servers.isdisjoint(part)):
             return (
                 f"Even when intact, {self.name} counts {count_of(unserved, 'node')} {self._unserved_count}, "
@@ -43,8 +47,8 @@ class ServerMetric(BoundMetric):
             )
         return "Each part has a server, and none can stand in for that of another part."
 
-    def _scores_in(self, state: State) -> Floats:
-        return self.scores(self._routing.distances(state.down, state.get(SPARES)))
+    def _spare_servers(self, state: State) -> int:
+        return int(state.get(SPARES))
 
 
 class ServerDistance(ServerMetric):
@@ -59,16 +63,17 @@ class ServerDistance(ServerMetric):
         if penalty is None:
             raise ModelError("server_distance needs a penalty: the distance of a node that reaches no server")
         self.penalty = check_finite("the penalty", penalty, 0, 1e100)
-        longest_route = math.fsum(sorted(network.lengths, reverse=True)[: len(network.nodes) - 1])
+        longest_route = math.fsum(np.sort(network.lengths)[::-1][: len(network.nodes) - 1].tolist())
         self.low, self.high = 0.0, max(self.penalty, longest_route)
         self.monotone = self.penalty >= longest_route
 
     def scores(self, distances: Floats) -> Floats:
         return np.where(np.isinf(distances), self.penalty, distances)
 
-    def _measure(self, state: State) -> float:
-        scores = self._scores_in(state)
-        return min(math.fsum(scores) / len(scores), self.high)
+    def _new_tracker(self) -> MetricTracker:
+        return distances_tracker(
+            self.network, self._servers, within=math.inf, penalty=self.penalty, highest=self.high
+        )
 
 
 class ServedShare(ServerMetric):
@@ -82,8 +87,9 @@ class ServedShare(ServerMetric):
     def scores(self, distances: Floats) -> Floats:
         return np.asarray(distances <= self._within, dtype=float)
 
-    def _measure(self, state: State) -> float:
-        return float(np.mean(self._scores_in(state)))
+    def _new_tracker(self) -> MetricTracker:
+        formula = PartsFormula(per_reached=1.0, total=len(self.network.nodes))
+        return parts_tracker(self.network, formula, sources=self._servers)
 
 
 class ServedWithin(ServedShare):
@@ -97,3 +103,6 @@ class ServedWithin(ServedShare):
         if within is None:
             raise ModelError("served_within needs `within`: the greatest distance that counts as served")
         self.within, self._within = within, check_finite("within", within, 0) * (1 + TIE)
+
+    def _new_tracker(self) -> MetricTracker:
+        return distances_tracker(self.network, self._servers, within=self._within)

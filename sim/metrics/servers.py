@@ -18,18 +18,26 @@ TIE = 1e-11
 
 
 def first_least(values: Sequence[float] | Floats) -> int:
+    """The place of the first value that ties with the least."""
+    if isinstance(values, np.ndarray):
+        least = values.item(values.argmin())
+        return int((values <= least + TIE * abs(least)).argmax())
     least = min(values)
     return next(index for index, value in enumerate(values) if value <= least + TIE * abs(least))
+
+
+def require_routes(network: Network) -> None:
+    if not network.servers:
+        raise ModelError("the network has no servers")
+    if np.isnan(network.lengths).any():
+        raise ModelError("distances to servers need places for the nodes, or a length for every link")
 
 
 class ServerRouting:
     """Every node uses the nearest working server, along the shortest route that works."""
 
     def __init__(self, network: Network) -> None:
-        if not network.servers:
-            raise ModelError("the network has no servers")
-        if np.isnan(network.lengths).any():
-            raise ModelError("distances to servers need places for the nodes, or a length for every link")
+        require_routes(network)
         self.network = network
         self._servers = network.bits(network.servers)
         self._distances_from = partial(distances_from, network)
