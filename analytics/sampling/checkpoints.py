@@ -31,6 +31,9 @@ _FOLLOW_THE_NETWORK = {"hazards", "metric", "measure"}
 """Parts whose fingerprints can change with the network alone."""
 _TRIAL_SHARE = 10
 """The trial is this many times shorter than a batch."""
+_STREAMS = 2
+"""The version of the agents' random streams. Runs of two versions are independent, and so can be added."""
+_ON_AGENTS_STREAMS = "simulate", "compare"
 
 
 @contextmanager
@@ -61,7 +64,10 @@ class Checkpoint:
             "options": encode(options),
             "models": [ModelFingerprints.of(model) for model in models],
             "corrections": len(CORRECTIONS),
+            "streams": _STREAMS,
         }
+        has_agents = any(model.agent_model for model in models)
+        self._on_agents_streams = has_agents and options["method"] in _ON_AGENTS_STREAMS
         self.outdated = ""
         """Why it cannot go on, if that may be due to a correction and not to the user."""
         self._content = store.load()
@@ -89,6 +95,8 @@ class Checkpoint:
     def confirm(self, runs: int, sums_of: Callable[[range], Any]) -> None:
         """Play the first few runs again, to notice what no fingerprint shows, such as a file that is read."""
         before = self._content.get("trial") if self._content["runs"] else None
+        if self._on_agents_streams and self._content.get("streams", 1) < _STREAMS:
+            before = None
         count = before["runs"] if before else min(max(self._content["batch_size"] // _TRIAL_SHARE, 1), runs)
         means = _means(sums_of(range(count)))
         if before:
