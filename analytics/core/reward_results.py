@@ -48,7 +48,10 @@ class RewardResults:
         }
 
     def shares(self, means: Mapping[str, Interval]) -> Figures:
-        """Each ratio of means, with the ends that the ends of its means allow."""
+        """Each ratio of means, with the ends that the ends of its means allow.
+
+        A ratio is left out if `means` lacks a part of it, as those of an older checkpoint may.
+        """
 
         def share(name: str, own_end: str, other_end: str, if_nothing: float) -> float:
             own, other = (
@@ -61,7 +64,8 @@ class RewardResults:
             name: Interval(
                 share(name, "value", "value", 0), share(name, "low", "high", 0), share(name, "high", "low", 1)
             )
-            for name in self.ratios
+            for name, (own, other) in self.ratios.items()
+            if means.keys() >= {*own, *other}
         }
 
     def _scale(self, reading: RewardSpec) -> float:

@@ -12,7 +12,8 @@ from aftershock.analytics.core.results import Curve, Figures, Interval
 from aftershock.processes.measure import WORST_MEAN, WORST_TIME, Measure
 from aftershock.sim.core.jit import Flags, Floats
 
-GRID = np.concatenate([[0.0], np.exp2(np.arange(-30 * 32, 70 * 32) / 32)])
+CELLS_AN_OCTAVE = 32
+GRID = np.append(0.0, np.exp2(np.arange(-30 * CELLS_AN_OCTAVE, 70 * CELLS_AN_OCTAVE) / CELLS_AN_OCTAVE))
 """Times in seconds, 2.2% apart, from a nanosecond to past any episode. It needs no pilot run to choose it."""
 CURVE_TIMES = np.concatenate([[0.0], GRID[1::4]])
 """The part of the grid on which every method reports its curve, so that they can be compared."""

@@ -9,7 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
 from aftershock.analytics.cascades.base import APPROXIMATION
-from aftershock.analytics.core.confidence import Tallies, merge_tallies, tallies_of
+from aftershock.analytics.core.confidence import Tallies
 from aftershock.analytics.core.results import (
     CONFIDENCE,
     FORMAT,
@@ -19,10 +19,11 @@ from aftershock.analytics.core.results import (
     difference_of,
     figure_to_json,
 )
-from aftershock.analytics.methods.simulate import Job, job_for
-from aftershock.analytics.sampling.accumulators import Sample
+from aftershock.analytics.sampling.accumulators import BatchSums, Sample
 from aftershock.analytics.sampling.batch_loop import run_batches
 from aftershock.analytics.sampling.checkpoints import Folder, open_checkpoint
+from aftershock.analytics.sampling.jobs import Job, job_for
+from aftershock.analytics.sampling.tally_table import TallyTable
 from aftershock.processes.measure import RECOVERY_TIME, RESILIENCE, RESTORED_TIME
 from aftershock.processes.model import StochasticModel
 from aftershock.processes.runtime.episodes import horizon_seconds
@@ -48,8 +49,9 @@ _OF_EPISODES = {"simulate", "weighted", "exact", "rare", APPROXIMATION}
 _WITHOUT_ESTIMATES = {"jobs", "rank", "validate", "inspect"}
 _ONLY_FOR = {"control_time": RESILIENCE, "restored": RESTORED_TIME, "recovery_tolerance": RECOVERY_TIME}
 """Keys of [measure] that matter only if both results have this figure."""
-_Sums = list[tuple[Sample, Tallies]]
+_Sums = list[tuple[Sample, TallyTable]]
 """For each alternative: its sample, and the tallies of how each run differs from that of the first."""
+_Batch = list[tuple[BatchSums, TallyTable]]
 
 
 @dataclass(frozen=True)
@@ -233,9 +235,9 @@ def compare(
 
     def revive(stored: list[tuple[dict[str, Any], Tallies]]) -> _Sums:
         pairs = zip(jobs.values(), stored, strict=True)
-        return [(job.empty_sample().restore(sums), gaps) for job, (sums, gaps) in pairs]
+        return [(job.empty_sample().restore(sums), TallyTable.of(gaps)) for job, (sums, gaps) in pairs]
 
-    empty: _Sums = [(job.empty_sample(), {}) for job in jobs.values()]
+    empty: _Sums = [(job.empty_sample(), TallyTable.of({})) for job in jobs.values()]
     return run_batches(
         partial(_play_paired, [(str(name), job) for name, job in jobs.items()]),
         empty,
@@ -254,27 +256,29 @@ def compare(
     )
 
 
-def _play_paired(jobs: list[tuple[str, Job]], runs: range) -> _Sums:
-    batch, baseline = [], None
+def _play_paired(jobs: list[tuple[str, Job]], runs: range) -> _Batch:
+    batch: _Batch = []
+    baseline = None
     for name, job in jobs:
-        sample, (finished, stopped) = job.empty_sample(), job.play(runs)
+        finished, stopped = job.play(runs)
         if stopped:
             raise LimitError(f"{name}: {stopped}")
-        values = sample.take(finished)
+        values = job.template.values(finished)
         baseline = baseline or values
         gaps = {key: values[key] - baseline[key] for key in values if key in baseline}
-        batch.append((sample, tallies_of(gaps)))
+        sums = job.template.batches(finished, values, len(runs))
+        batch += zip(sums, TallyTable.by_batch(gaps, len(runs), len(runs)), strict=True)
     return batch
 
 
-def _add_batch(sums: _Sums, batch: _Sums) -> _Sums:
+def _add_batch(sums: _Sums, batch: _Batch) -> _Sums:
     for number, ((sample, gaps), (more, more_gaps)) in enumerate(zip(sums, batch, strict=True)):
         sample.absorb(more)
-        sums[number] = sample, merge_tallies(gaps, more_gaps)
+        sums[number] = sample, gaps + more_gaps
     return sums
 
 
-def _intervals(gaps: Tallies, ours: Sample, theirs: Sample) -> dict[str, Interval]:
+def _intervals(gaps: TallyTable, ours: Sample, theirs: Sample) -> dict[str, Interval]:
     """Confidence intervals for the paired differences.
 
     A run that was too rare to be seen could put the two sides at opposite ends of their ranges.

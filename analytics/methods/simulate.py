@@ -1,30 +1,23 @@
 """`simulate`: Monte Carlo estimates from independent runs, of a SimPy model or of a cascade."""
 
 import time
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from typing import cast
 
-from aftershock.analytics.cascades.base import Cascade, CascadeRun
-from aftershock.analytics.core.results import CONFIDENCE, Result, result_for
-from aftershock.analytics.sampling.accumulators import CascadeSample, EpisodeSample, LongRunSample, Sample
+from aftershock.analytics.core.results import Result
+from aftershock.analytics.sampling.accumulators import Sample
 from aftershock.analytics.sampling.batch_loop import run_batches
 from aftershock.analytics.sampling.checkpoints import Folder, open_checkpoint
-from aftershock.processes.model import Model, StochasticModel, require_agent_model
-from aftershock.processes.runtime.episodes import horizon_seconds, run_episode, run_horizon
-from aftershock.processes.runtime.interpreter import MAX_EVENTS, Interpreter
-from aftershock.processes.runtime.transition_cache import CACHE_CAPACITY
+from aftershock.analytics.sampling.jobs import add_batch, job_for
+from aftershock.processes.model import StochasticModel
+from aftershock.processes.runtime.episodes import horizon_seconds
+from aftershock.processes.runtime.interpreter import MAX_EVENTS
 from aftershock.sim.core.arguments import checked
-from aftershock.sim.core.checks import check_int, check_positive
-from aftershock.sim.core.errors import LimitError, ModelError
-from aftershock.sim.core.units import Span, as_typed
+from aftershock.sim.core.checks import check_positive
+from aftershock.sim.core.errors import LimitError
+from aftershock.sim.core.units import Span
 from aftershock.sim.parallel.batches import Progress, Workers
 
 MOST_RUNS = 10_000_000
-_MOST_DISASTERS = 10_000_000
-_BATCH = 500
-_LONG_BATCH = 10
 
 
 @checked
@@ -111,14 +104,11 @@ def simulate(
         runs = MOST_RUNS if precision else model.default_runs(horizon)
     job = job_for(model, seed, horizon, max_events)
     options = {"seed": seed, "precision": precision, "horizon": horizon_seconds(horizon)}
-
-    def shortfall_of(sample: Any) -> float:
-        return float(sample.precision()) / precision if precision else 0.0
-
+    goal = _PrecisionGoal(precision) if precision else None
     result = run_batches(
         job,
         job.empty_sample(),
-        _add_batch,
+        add_batch,
         lambda sample: job.result(sample, time.perf_counter() - started),
         runs=runs,
         batch_size=job.batch_size,
@@ -126,137 +116,29 @@ def simulate(
         checkpoint=open_checkpoint(checkpoint, "simulate", model, **options),
         probe=not precision and not model.has_generators,
         progress=progress,
-        enough=lambda sample: max(shortfall_of(sample), 1.0) ** -2 if precision else 0.0,
+        enough=goal.share_done if goal else lambda sample: 0.0,
         memory=job.memory,
-        revive=job.empty_sample().restore,
+        revive=lambda stored: job.empty_sample().restore(stored),
     )
-    if precision and (shortfall := shortfall_of(result.evidence)) > 1:
+    if precision and goal and (shortfall := goal.shortfall(cast(Sample, result.evidence))) > 1:
         reached = f"after {runs:,} runs the precision is {shortfall * precision:.2g}, not {precision:g}"
         raise LimitError(f"{reached}; that needs about {runs * shortfall**2:,.0f} runs", result)
     return result
 
 
-def _add_batch(sample: Sample, batch: tuple[Sample, str]) -> Sample:
-    more, stopped = batch
-    sample.absorb(more)
-    if stopped:
-        raise LimitError(f"{stopped}. {sample.so_far()}")
-    return sample
+class _PrecisionGoal:
+    """How far a sample is from a precision. While the widest interval is too wide, the others can wait."""
 
+    def __init__(self, precision: float) -> None:
+        self._precision, self._widest, self._good_until = precision, "", 0.0
 
-@dataclass
-class Job(ABC):
-    """The runs of one model, a batch at a time. It is what a worker is sent."""
+    def shortfall(self, sample: Sample) -> float:
+        """How many times too wide the widest interval is."""
+        widths = sample.precisions(sample.tallies)
+        self._widest, self._good_until = max(widths, key=widths.__getitem__), 1.1 * sample.runs
+        return widths[self._widest] / self._precision
 
-    model: StochasticModel
-    seed: int
-    horizon: Span | None
-    batch_size: int
-
-    @abstractmethod
-    def memory(self, runs: int) -> tuple[str, float]:
-        """What takes most in a batch of that many runs, and its bytes."""
-
-    @abstractmethod
-    def empty_sample(self) -> Sample: ...
-
-    @abstractmethod
-    def run(self, number: int) -> Any: ...
-
-    def play(self, runs: range) -> tuple[list[Any], str]:
-        """The runs that finished, and why the next one did not, if that is so."""
-        finished = []
-        try:
-            for number in runs:
-                finished.append(self.run(number))
-        except LimitError as limit:
-            return finished, str(limit)
-        return finished, ""
-
-    def __call__(self, runs: range) -> tuple[Sample, str]:
-        sample, (finished, stopped) = self.empty_sample(), self.play(runs)
-        if finished:
-            sample.take(finished)
-        return sample, stopped
-
-    def result(self, sample: Sample, seconds: float) -> Result:
-        figures, curve = sample.figures(CONFIDENCE), sample.curve(CONFIDENCE)
-        details = {} if self.horizon is None else {"horizon": as_typed(self.horizon)}
-        result = result_for(self.model, "simulate", figures, seconds, seed=self.seed, runs=sample.runs)
-        return replace(
-            result, details=details, notes=self.model.notes_on(figures), evidence=sample, curve=curve
-        )
-
-
-@dataclass
-class SimulationJob(Job):
-    """Episodes, or runs over a horizon, of a model with agents."""
-
-    model: Model
-    length: float | None
-    """The horizon in seconds."""
-    max_events: int
-    room: int
-    """Its part of the capacity of the caches."""
-
-    @cached_property
-    def interpreter(self) -> Interpreter:
-        long_run = self.horizon is not None
-        return Interpreter(
-            self.model, self.seed, long_run=long_run, max_events=self.max_events, room=self.room, logged=False
-        )
-
-    def __getstate__(self) -> dict[str, Any]:
-        """An interpreter is made where the job runs, so that its caches never travel."""
-        return {name: value for name, value in vars(self).items() if name != "interpreter"}
-
-    def memory(self, runs: int) -> tuple[str, float]:
-        times, thresholds = len(self.model.measure.times), len(self.model.measure.thresholds)
-        needed = runs * (24 * times + 8 * thresholds) if self.horizon is None else 0
-        return f"measuring {times:,} times and {thresholds:,} thresholds", needed
-
-    def empty_sample(self) -> Sample:
-        return EpisodeSample(self.model) if self.length is None else LongRunSample(self.model, self.length)
-
-    def run(self, number: int) -> Any:
-        if self.length is None:
-            return run_episode(self.interpreter, number)
-        return run_horizon(self.interpreter, number, self.length)
-
-
-@dataclass
-class CascadeJob(Job):
-    """Runs of a step-by-step cascade."""
-
-    model: Cascade
-
-    def memory(self, runs: int) -> tuple[str, float]:
-        steps = self.model.control_steps
-        profiles = f"control_steps = {steps:,}", 16 * runs * steps
-        return max(self.model.memory(), profiles, key=lambda need: need[1])
-
-    def empty_sample(self) -> Sample:
-        return CascadeSample(self.model)
-
-    def run(self, number: int) -> CascadeRun:
-        return self.model.play(self.seed, number)
-
-
-def job_for(model: StochasticModel, seed: int, horizon: Span | None, max_events: int, among: int = 1) -> Job:
-    """The job for this kind of model: the one place where simulation tells the kinds apart.
-
-    `among` is how many jobs share the room for caches.
-    """
-    if isinstance(model, Cascade) and horizon is None:
-        return CascadeJob(model, seed, None, model.batch_size)
-    model = require_agent_model(model, "a horizon")
-    model.require_repairs()
-    length = horizon_seconds(horizon)
-    if (disasters := model.sources.rate * (length or 0)) > _MOST_DISASTERS:
-        raise ModelError(
-            f"a run over that horizon has {disasters:.2g} disasters; use more runs of a shorter one"
-        )
-    batch_size, room = max(int(_BATCH / max(disasters, 1)), _LONG_BATCH), CACHE_CAPACITY // among
-    return SimulationJob(
-        model, seed, horizon, batch_size, length, check_int("max_events", max_events, 1), room
-    )
+    def share_done(self, sample: Sample) -> float:
+        is_recent = sample.runs < self._good_until
+        shortfall = sample.precisions([self._widest])[self._widest] / self._precision if is_recent else 0.0
+        return max(shortfall if shortfall > 1 else self.shortfall(sample), 1.0) ** -2

@@ -2,18 +2,22 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, Self
+from itertools import repeat
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from aftershock.analytics.cascades.base import Cascade, CascadeRun, by_step, values_of
-from aftershock.analytics.core.confidence import Tallies, Tally, merge_tallies, tallies_of
+from aftershock.analytics.core.confidence import Tally
 from aftershock.analytics.core.results import CONFIDENCE, Curve, Figures, Interval, least_of
 from aftershock.analytics.core.reward_results import RewardResults
 from aftershock.analytics.core.survivability import CURVE_TIMES, Envelope, curve_of
 from aftershock.analytics.sampling import resilience
-from aftershock.analytics.sampling.curves import CurveSample
+from aftershock.analytics.sampling.curves import CurveBatch, CurveSample, curves_by_batch
+from aftershock.analytics.sampling.episode_values import at_times, until_service
+from aftershock.analytics.sampling.tally_table import TallyTable
 from aftershock.processes.measure import (
     AFTER_STRIKE,
     AVAILABILITY,
@@ -28,7 +32,7 @@ from aftershock.processes.measure import (
     ROBUSTNESS,
 )
 from aftershock.processes.model import Model
-from aftershock.processes.runtime.episodes import Episode, HorizonRun
+from aftershock.processes.runtime.episodes import Episodes, HorizonRuns
 from aftershock.sim.core.jit import Floats
 from aftershock.sim.core.units import UNITS, YEAR, Span, format_span, seconds
 from aftershock.sim.core.wording import count_of
@@ -36,28 +40,44 @@ from aftershock.sim.core.wording import count_of
 Ranges = dict[str, tuple[float, float]]
 
 
+class BatchSums(NamedTuple):
+    """What one batch adds to a sample."""
+
+    tallies: TallyTable
+    rest: Any
+    """The sums besides the tallies, which depend on the kind of sample."""
+
+
 class Sample(ABC):
     """The sums of some runs. It keeps no reference to its model, so that a result stays a plain value."""
 
     def __init__(self) -> None:
-        self.tallies: Tallies = {}
+        self.tallies = TallyTable.of({})
 
     @property
     def runs(self) -> int:
         return next(iter(self.tallies.values())).count if self.tallies else 0
 
     @abstractmethod
-    def _observe(self, runs: list[Any]) -> dict[str, Floats]:
-        """What each of these runs says of each mean. It also fills any sums besides the tallies."""
+    def values(self, runs: Any) -> dict[str, Floats]:
+        """What each of these runs says of each mean."""
 
-    def take(self, runs: list[Any]) -> dict[str, Floats]:
-        """Fill an empty sample, and give the value of each mean in each run."""
-        self.tallies = tallies_of(values := self._observe(runs))
+    def batches(self, runs: Any, values: dict[str, Floats], size: int) -> list[BatchSums]:
+        """The sums of each `size` of these runs. The sample stays as it is, so threads may share it."""
+        tables = TallyTable.by_batch(values, len(runs), size)
+        return list(map(BatchSums, tables, self._rest_by_batch(runs, size)))
+
+    def _rest_by_batch(self, runs: Any, size: int) -> Iterable[Any]:
+        return repeat(None)
+
+    def absorb(self, batch: BatchSums) -> None:
+        self.tallies += batch.tallies
+
+    def take(self, runs: Any) -> dict[str, Floats]:
+        """Add these runs as one batch, and give their `values`."""
+        values = self.values(runs)
+        self.absorb(*self.batches(runs, values, len(runs)))
         return values
-
-    def absorb(self, other: Self) -> None:
-        if other.runs:
-            self.tallies = merge_tallies(self.tallies, other.tallies)
 
     def sums(self) -> dict[str, Any]:
         """All that the runs have added to it, as a checkpoint stores it."""
@@ -65,7 +85,7 @@ class Sample(ABC):
 
     def restore(self, sums: dict[str, Any]) -> Self:
         """An empty sample, filled with the `sums` of another."""
-        self.tallies = sums["tallies"]
+        self.tallies = TallyTable.of(sums["tallies"])
         return self
 
     @abstractmethod
@@ -74,13 +94,14 @@ class Sample(ABC):
     def curve(self, confidence: float) -> Curve | None:
         return None
 
-    def precision(self) -> float:
-        """The widest half-interval, as `precision` measures it."""
+    def precisions(self, names: Iterable[str]) -> dict[str, float]:
+        """Half the interval of each of these means, as `precision` measures it."""
         ranges = self.ranges()
-        return max(
-            interval.width / 2 / (1.0 if ranges[name] == (0, 1) else abs(interval.value) or 1.0)
-            for name, interval in self._means(CONFIDENCE).items()
-        )
+        intervals = {name: self.tallies[name].interval(CONFIDENCE, *ranges[name]) for name in names}
+        return {
+            name: interval.width / 2 / (1.0 if ranges[name] == (0, 1) else abs(interval.value) or 1.0)
+            for name, interval in intervals.items()
+        }
 
     def so_far(self) -> str:
         if not self.runs:
@@ -112,40 +133,39 @@ class EpisodeSample(Sample):
         self._long_episode, self._rate = model.long_episode, model.sources.rate
         self._seen = self.intact, self.intact
 
-    def _observe(self, runs: list[Episode]) -> dict[str, Floats]:
-        counts, lengths, worst = np.array([(run.disasters, run.length, run.worst) for run in runs]).T
+    def values(self, runs: Episodes) -> dict[str, Floats]:
+        measure, counts, badness = self.measure, runs.disasters.astype(float), self.sign * runs.worst
         values: dict[str, Floats] = {MEAN_COUNT.name: counts}
-        values |= {name: 1.0 * (counts >= count) for name, count in self.measure.counts.items()}
-        values |= {MEAN_LENGTH.name: lengths / self.unit, MEAN_WORST.name: worst}
-        values |= {name: 1.0 * (self.sign * worst >= bad) for name, bad in self.measure.thresholds.items()}
+        values |= {name: (counts >= count).astype(float) for name, count in measure.counts.items()}
+        values |= {MEAN_LENGTH.name: runs.lengths / self.unit, MEAN_WORST.name: runs.worst}
+        values |= {name: (badness >= bad).astype(float) for name, bad in measure.thresholds.items()}
+        metrics, areas = at_times(runs, list(measure.times.values()), self.intact)
+        for (typed, time), metric, area in zip(measure.times.items(), metrics, areas, strict=True):
+            metric_at, over_by, loss_by = measure.names_at[typed]
+            values[metric_at] = metric
+            values[over_by] = (runs.lengths <= time).astype(float)
+            values[loss_by] = self.sign * area / self.unit
+        if measure.control_time is not None:
+            values |= resilience.of_episodes(runs, measure.control_time, self.intact)
+        waits = until_service(runs, list(measure.service_levels.values()), self.sign) / self.unit
+        values |= zip(measure.service_levels, waits, strict=True)
+        values |= self.rewards.of_episodes(runs.rewards)
+        return values | {AFTER_STRIKE.name: runs.metrics[runs.firsts[:-1]]}
 
-        # The episodes end to end: times, the metric from each of them on, and where each episode starts.
-        begins = np.array([time for run in runs for time in run.times])
-        metrics = np.array([metric for run in runs for metric in run.metrics])
-        firsts = np.cumsum([0] + [len(run.times) for run in runs])
-        ends = np.roll(begins, -1)
-        ends[firsts[1:] - 1] = math.inf
-        for typed, time in self.measure.times.items():
-            losses = self.sign * (metrics - self.intact) * (np.minimum(ends, time) - np.minimum(begins, time))
-            metric_at, over_by, loss_by = self.measure.names_at[typed]
-            values[metric_at] = metrics[(begins <= time) & (time < ends)]
-            values[over_by] = 1.0 * (lengths <= time)
-            values[loss_by] = np.add.reduceat(losses, firsts[:-1]) / self.unit
-        if self.measure.control_time is not None:
-            values |= resilience.of_episodes(runs, self.measure.control_time, self.intact)
-        for name, level in self.measure.service_levels.items():
-            short_until = np.where(self.sign * metrics > level, ends, 0.0)
-            values[name] = np.maximum.reduceat(short_until, firsts[:-1]) / self.unit
-        values |= self.rewards.of_episodes(np.array([run.by_name for run in runs]))
+    def _rest_by_batch(self, runs: Episodes, size: int) -> Iterable[tuple[CurveBatch, float, float]]:
+        """The curves, and the least and the most that the metric was."""
+        starts, points = np.arange(0, len(runs), size), runs.firsts[:-1:size]
+        least, most = (
+            extreme(extreme.reduceat(runs.metrics, points), extreme.reduceat(runs.worst, starts)).tolist()
+            for extreme in (np.minimum, np.maximum)
+        )
+        return zip(curves_by_batch(runs, size, self.sign, self.intact), least, most, strict=True)
 
-        self.curves.take(begins, self.sign * (metrics - self.intact), firsts)
-        self._seen = float(min(metrics.min(), worst.min())), float(max(metrics.max(), worst.max()))
-        return values | {AFTER_STRIKE.name: metrics[firsts[:-1]]}
-
-    def absorb(self, other: Self) -> None:
-        super().absorb(other)
-        self.curves.absorb(other.curves)
-        self._seen = min(self._seen[0], other._seen[0]), max(self._seen[1], other._seen[1])
+    def absorb(self, batch: BatchSums) -> None:
+        super().absorb(batch)
+        curves, least, most = batch.rest
+        self.curves.absorb(curves)
+        self._seen = min(self._seen[0], least), max(self._seen[1], most)
 
     def sums(self) -> dict[str, Any]:
         return super().sums() | {"curves": self.curves.__getstate__(), "seen": self._seen}
@@ -235,11 +255,10 @@ class LongRunSample(Sample):
         self.rewards = RewardResults.of(model)
         self.horizon = horizon
 
-    def _observe(self, runs: list[HorizonRun]) -> dict[str, Floats]:
-        availability, metric, disasters = np.array([run[:3] for run in runs]).T
-        values = {AVAILABILITY.name: availability, MEAN_METRIC.name: metric}
-        values[DISASTERS_A_YEAR.name] = disasters * YEAR / self.horizon
-        return values | self.rewards.per_year(np.array([run.by_name for run in runs]) * YEAR / self.horizon)
+    def values(self, runs: HorizonRuns) -> dict[str, Floats]:
+        values = {AVAILABILITY.name: runs.availability, MEAN_METRIC.name: runs.mean_metric}
+        values[DISASTERS_A_YEAR.name] = runs.disasters.astype(float) * YEAR / self.horizon
+        return values | self.rewards.per_year(runs.rewards * YEAR / self.horizon)
 
     def figures(self, confidence: float) -> Figures:
         return {**self._means(confidence), INTACT.name: self.intact}
@@ -261,14 +280,18 @@ class CascadeSample(Sample):
         self._concentrated = model.concentrated
         self._steps: list[Tally] = []
 
-    def _observe(self, runs: list[CascadeRun]) -> dict[str, Floats]:
-        self._steps = [Tally.of(step) for step in np.array([run.functionality for run in runs]).T]
+    def values(self, runs: list[CascadeRun]) -> dict[str, Floats]:
         return values_of(runs)
 
-    def absorb(self, other: Self) -> None:
-        super().absorb(other)
-        both = zip(self._steps, other._steps, strict=False)
-        self._steps = [ours + theirs for ours, theirs in both] or other._steps
+    def _rest_by_batch(self, runs: list[CascadeRun], size: int) -> Iterable[list[Tally]]:
+        for first in range(0, len(runs), size):
+            profiles = np.array([run.functionality for run in runs[first : first + size]])
+            yield [Tally.of(step) for step in profiles.T]
+
+    def absorb(self, batch: BatchSums) -> None:
+        super().absorb(batch)
+        both = zip(self._steps, batch.rest, strict=False)
+        self._steps = [ours + theirs for ours, theirs in both] or batch.rest
 
     def sums(self) -> dict[str, Any]:
         return super().sums() | {"steps": self._steps}

@@ -52,7 +52,7 @@ def run_batches(
     later ones as well would favour short runs.
     """
     runs = min(check_int("the number of runs", runs, 1), sys.maxsize)
-    done, share, empty = 0, 0.0, deepcopy(sums)
+    done, share = 0, 0.0
     noun = "runs" if sampled else "alternatives"
     try:
         with checkpoint as opened, CtrlC() as ctrl_c, open_pool(workers) as pool:
@@ -62,7 +62,7 @@ def run_batches(
                     held = opened.stored_estimate(answer(revive(stored)))
                     raise OutdatedCheckpointError(opened.outdated, held)
                 if sampled:
-                    opened.confirm(runs, lambda few: add(empty, job(few)))
+                    opened.confirm(runs, lambda few: add(deepcopy(sums), job(few)))
                 if saved:
                     with ctrl_c.held():
                         sums, done = revive(stored), saved

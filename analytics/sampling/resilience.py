@@ -12,17 +12,16 @@ from aftershock.analytics.core.results import Figures, Interval
 from aftershock.analytics.ctmc.chain import Chain, solvers_of
 from aftershock.analytics.ctmc.solvers import RewardCurve
 from aftershock.processes.measure import LOWEST_MEAN, RESILIENCE, ROBUSTNESS
-from aftershock.processes.runtime.episodes import Episode
+from aftershock.processes.runtime.episodes import Episodes
 from aftershock.sim.core.arguments import checked
 from aftershock.sim.core.checks import check_positive, wrong_type
 from aftershock.sim.core.errors import ModelError
-from aftershock.sim.core.jit import Floats
+from aftershock.sim.core.jit import Floats, Ints, entry_kernel
 from aftershock.sim.core.units import UNITS, Span, is_timedelta, seconds
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NAMES = RESILIENCE.name, ROBUSTNESS.name
 _MOST_CELLS = 4_000
 _PRECISION = 1e-10
 
@@ -84,17 +83,18 @@ def resilience(trace: "pd.DataFrame", control_time: float | Span, nominal: float
         times, unit = np.array([seconds(time) for time in times]), "s"
     if is_span and unit:
         control_time = seconds(cast(Span, control_time)) / UNITS[unit]
-    times, metrics = times.astype(float), np.asarray(trace["metric"], dtype=float)
+    times, metrics = times.astype(float), np.array(trace["metric"], dtype=float)
+    if times.ndim != 1 or times.shape != metrics.shape:
+        raise ModelError("a trace needs one metric for each time")
     if not (np.isfinite(metrics).all() and (np.diff(times, prepend=0) >= 0).all()):
         raise ModelError("a trace needs times in order from 0 on, each with a finite metric")
     limits = check_positive("the control time", control_time), check_positive("the nominal metric", nominal)
-    return dict(zip(_NAMES, _of_profile(times, metrics, *limits), strict=True))
+    values = _of_profiles(times, metrics, np.array([0, len(times)], np.int64), *limits)
+    return {name: float(value[0]) for name, value in values.items()}
 
 
-def of_episodes(episodes: list[Episode], control_time: Span, nominal: float) -> dict[str, Floats]:
-    length = seconds(control_time)
-    pairs = [_of_profile(np.array(run.times), np.array(run.metrics), length, nominal) for run in episodes]
-    return dict(zip(_NAMES, np.array(pairs).T, strict=True))
+def of_episodes(episodes: Episodes, control_time: Span, nominal: float) -> dict[str, Floats]:
+    return _of_profiles(episodes.times, episodes.metrics, episodes.firsts, seconds(control_time), nominal)
 
 
 def of_chain(chain: Chain, control_time: Span, tolerance: float) -> Figures:
@@ -138,8 +138,25 @@ def _lowest_mean(metric: RewardCurve, until: float) -> Interval:
         times = finer
 
 
-def _of_profile(times: Floats, metrics: Floats, length: float, nominal: float) -> tuple[float, float]:
+def _of_profiles(
+    times: Floats, metrics: Floats, firsts: Ints, length: float, nominal: float
+) -> dict[str, Floats]:
+    """R and M of runs laid end to end, as in `Episodes`."""
+    kept, lowest = np.empty((2, len(firsts) - 1))
+    _integrate(times, metrics, firsts, float(length), float(nominal), kept, lowest)
+    return {RESILIENCE.name: kept, ROBUSTNESS.name: lowest}
+
+
+@entry_kernel
+def _integrate(
+    times: Floats, metrics: Floats, firsts: Ints, length: float, nominal: float, kept: Floats, lowest: Floats
+) -> None:
     """A value that holds for no time counts in neither."""
-    spans = np.diff(np.minimum(times, length), append=length)
-    loss = float(spans @ (nominal - metrics))
-    return 1 - loss / (nominal * length), float(metrics[spans > 0].min(initial=nominal))
+    for run in range(len(kept)):
+        loss, least, stop = 0.0, nominal, firsts[run + 1]
+        for point in range(firsts[run], stop):
+            span = (min(times[point + 1], length) if point + 1 < stop else length) - times[point]
+            if span > 0:
+                loss += span * (nominal - metrics[point])
+                least = min(least, metrics[point])
+        kept[run], lowest[run] = 1 - loss / (nominal * length), least

@@ -13,7 +13,7 @@ from scipy.special import betaincinv
 
 from aftershock.analytics.core.long_run_warning import warn_if_slow
 from aftershock.analytics.core.results import CONFIDENCE, Interval, Result, as_interval
-from aftershock.analytics.methods.simulate import job_for
+from aftershock.analytics.sampling.jobs import job_for
 from aftershock.commands.shared.generic import kind_of_interval
 from aftershock.plots.curves import exact_if_any
 from aftershock.plots.style import BLUE, INK, ORANGE, Entry, canvas, label, legend
@@ -199,12 +199,10 @@ class _Runner:
         return warn_if_slow(batches, "fewer runs make it shorter", len(ends) - 1)
 
     def play(self, runs: range) -> dict[str, Floats]:
-        batch, (finished, stopped) = self.job.empty_sample(), self.job.play(runs)
+        finished, stopped = self.job.play(runs)
         if stopped:
             raise LimitError(f"{stopped}. {self.sample.so_far()}")
-        values = batch.take(finished)
-        self.sample.absorb(batch)
-        return values
+        return self.sample.take(finished)
 
 
 def _bars(ax: Axes, values: Floats, whole_numbers: bool) -> list[Entry]:

@@ -3,11 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from aftershock.analytics.core.confidence import Tally
 from aftershock.analytics.core.results import Interval, Result, as_interval, least_of
-from aftershock.analytics.methods.simulate import job_for
+from aftershock.analytics.sampling.jobs import job_for
 from aftershock.processes.model import Model
 from aftershock.processes.runtime.interpreter import MAX_EVENTS
 from aftershock.sim.core.errors import LimitError
@@ -71,4 +69,4 @@ def per_run(model: Model, seed: int, runs: int) -> dict[str, Floats]:
     finished, stopped = job.play(range(runs))
     if stopped:
         raise LimitError(stopped)
-    return {name: np.asarray(values, float) for name, values in job.empty_sample().take(finished).items()}
+    return job.template.values(finished)
