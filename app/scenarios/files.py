@@ -12,6 +12,7 @@ from aftershock.scenarios.schema.hazard_base import input_files
 from aftershock.scenarios.schema.toml_document import Document, as_toml, inputs
 from aftershock.sim.core.checks import check_finite
 from aftershock.sim.core.errors import ModelError, error_context
+from aftershock.sim.core.garbage_collection import gc_throttled
 from aftershock.sim.formats import detect
 from aftershock.sim.hazards.catalogue import EventSet
 from aftershock.sim.networks.components import Link, Node
@@ -79,9 +80,10 @@ def read_network(
     kept = keep_status if is_several else [keep_status]
     given = [file for group in files for file in (group if isinstance(group, list | tuple) else [group])]
     sources = open_sources(_names(given), Path())
-    nodes, links, name = network_parts(sources, snap_km, crs, unplaced, list(map(str, kept)))
-    with error_context(" and ".join(sources)):
-        return assemble(nodes, links, name=name, unplaced=unplaced, drop_isolated=drop_isolated)
+    with gc_throttled():
+        nodes, links, name = network_parts(sources, snap_km, crs, unplaced, list(map(str, kept)))
+        with error_context(" and ".join(sources)):
+            return assemble(nodes, links, name=name, unplaced=unplaced, drop_isolated=drop_isolated)
 
 
 def read_hazard(file: "Readable | Iterable[Readable]", **keys: Any) -> EventSet:

@@ -13,6 +13,7 @@ from aftershock.scenarios.schema.fields import ScenarioTable
 from aftershock.scenarios.schema.network import NetworkTable
 from aftershock.sim.core.arguments import checked
 from aftershock.sim.core.errors import ModelError, error_context
+from aftershock.sim.core.garbage_collection import gc_throttled
 from aftershock.sim.core.open_files import FileLike, folder_of, name_of, on_disk
 from aftershock.sim.metrics.registry import PARAMETER_NAMES, bind_metric
 from aftershock.sim.networks.components import DATA_KEYS, Link, LinkNames, Node
@@ -131,6 +132,7 @@ def _build(path: Path, changes: Mapping[str, Any], folder: Path, workers: Worker
     return model
 
 
+@gc_throttled()
 def build_network(table: NetworkTable, folder: Path) -> Network:
     nodes, links = _components(table, folder)
     with error_context("network"):

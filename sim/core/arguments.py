@@ -43,6 +43,13 @@ _SCALARS: dict[Any, tuple[str, Any]] = {
 }
 """What each is called, and what passes for it."""
 _LISTS = (Iterable, Sequence, list, tuple, frozenset)
+_PLAIN: dict[Any, tuple[type, ...]] = {
+    NoneType: (NoneType,),
+    str: (str,),
+    float: (int, float),
+    Hashable: (int, str),
+    Any: (bool, int, float, str, NoneType),
+}
 
 
 class _Mismatch(NamedTuple):
@@ -79,13 +86,18 @@ def _wrap(function: Any, *, is_strict: bool) -> Any:
     kinds = {name: one.annotation for name, one in parameters.items()}
     checks = {name: _fast_check(kind) for name, kind in kinds.items()} | {"self": lambda _: True}
     in_order = [checks[name] for name in names]
+    plain = {name: _plain_types(kind) for name, kind in kinds.items()}
+
+    def all_fit(listed: tuple[Any, ...], named: dict[str, Any]) -> bool:
+        for name, value in named.items():
+            if name not in plain or not (type(value) in plain[name] or checks[name](value)):
+                return False
+        tests = itertools.chain(in_order, itertools.repeat(checks[rest])) if rest else in_order
+        return all(map(operator.call, tests, listed))
 
     @functools.wraps(function)
     def call(*listed: Any, **named: Any) -> Any:
-        tests = itertools.chain(in_order, itertools.repeat(checks[rest])) if rest else in_order
-        if all(map(operator.call, tests, listed)) and all(
-            name in checks and checks[name](value) for name, value in named.items()
-        ):
+        if all_fit(listed, named):
             return function(*listed, **named)
         faults: list[tuple[str, _Mismatch]] = []
 
@@ -179,9 +191,13 @@ def _fast_check(kind: Any) -> Callable[[Any], bool]:
         return lambda value: type(value) in (tuple, list) and all(map(entry, value))
     if isinstance(origin, type) and is_ours(origin.__module__) and not getattr(origin, "_is_protocol", False):
         return lambda value: isinstance(value, origin)
-    also = {float: (int, float), Hashable: (int, str), Any: (bool, int, float, str, NoneType)}
-    types = also.get(origin, (origin,))
+    types = _PLAIN.get(origin, (origin,))
     return lambda value: type(value) in types
+
+
+def _plain_types(kind: Any) -> frozenset[type]:
+    """The types of which every value passes `_fast_check`."""
+    return frozenset(plain for option in _options(kind) for plain in _PLAIN.get(option, ()))
 
 
 def _coerce(kind: Any, value: Any, faults: list[_Mismatch]) -> Any:

@@ -23,6 +23,8 @@ def check_choice(what: str, word: object, known: Iterable[str]) -> str:
 
 def check_finite(what: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a float, if it is a finite number from `low` to `high`."""
+    if type(value) is float and low <= value <= high and math.isfinite(value):
+        return value  # A large network has a million of these, and the test for any real number is slow.
     if not isinstance(value, numbers.Real) or _is_no_number(value) or not math.isfinite(value):
         raise wrong_type(what, "a finite number", value)
     if not low <= float(value) <= high:

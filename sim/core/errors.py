@@ -1,8 +1,7 @@
 """The exceptions and warnings."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 
@@ -128,12 +127,26 @@ def warn_skipped(file: str, what: str, where: Sequence[object] = ()) -> None:
     warnings.warn(message, SkippedWarning, stacklevel=3)
 
 
-@contextmanager
-def error_context(subject: object) -> Iterator[None]:
+def error_context(subject: object) -> "_ErrorContext":
     """Put the file or the key in front of any complaint."""
-    try:
-        yield
-    except (LimitError, OutdatedCheckpointError) as stop:
-        raise type(stop)(f"{subject}: {stop}", stop.partial) from None
-    except ModelError as error:
-        raise type(error)(f"{subject}: {error}") from None
+    return _ErrorContext(subject)
+
+
+class _ErrorContext:
+    """Readers enter one for each row, for which `contextmanager` is slow."""
+
+    __slots__ = ("_subject",)
+
+    def __init__(self, subject: object) -> None:
+        self._subject = subject
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is None:
+            return
+        if isinstance(error, LimitError | OutdatedCheckpointError):
+            raise type(error)(f"{self._subject}: {error}", error.partial) from None
+        if isinstance(error, ModelError):
+            raise type(error)(f"{self._subject}: {error}") from None

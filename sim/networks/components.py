@@ -63,11 +63,12 @@ class Node:
 
     def __post_init__(self) -> None:
         check_finite(f"the weight of node {self.id!r}", self.weight, 0)
-        given = [axis for axis in ("lon", "lat", "x", "y") if getattr(self, axis) is not None]
-        if given not in ([], ["lon", "lat"], ["x", "y"]):
+        blanks = (self.lon is None) + (self.lat is None) + (self.x is None) + (self.y is None)
+        if blanks == 2 and (surface := self.surface) and (place := self.place):
+            surface.check_place(f"node {self.id!r}", place)
+        elif blanks < 4:
+            given = [axis for axis in ("lon", "lat", "x", "y") if getattr(self, axis) is not None]
             raise ModelError(f"node {self.id!r} has {' and '.join(given)}; give lon and lat, or x and y")
-        if self.surface and self.place:
-            self.surface.check_place(f"node {self.id!r}", self.place)
 
     @staticmethod
     def fields_in(frame: Any) -> list[dict[str, Any]]:
@@ -135,7 +136,7 @@ class Link:
             check_finite(f"the length of link {self.id!r}", self.length, 0)
         check_finite(f"the weight of link {self.id!r}", self.weight, 0)
         object.__setattr__(self, "ends", tuple(self.ends))
-        object.__setattr__(self, "path", tuple(tuple(place) for place in self.path))
+        object.__setattr__(self, "path", tuple(map(tuple, self.path)))
 
     @staticmethod
     def fields_in(frame: Any) -> list[dict[str, Any]]:
@@ -156,14 +157,14 @@ class LinkNames:
     """Ids for links that have none: "a-b", and "a-b#2" for a second link between the same nodes."""
 
     def __init__(self, taken: Iterable[Hashable]) -> None:
-        self._taken = {str(name) for name in taken}
+        self._taken = set(map(str, taken))
+        self._counts: dict[str, int] = {}
 
     def between(self, ends: Sequence[Hashable]) -> str:
         name = stem = "-".join(map(str, ends))
-        count = 1
         while name in self._taken:
-            count += 1
-            name = f"{stem}#{count}"
+            self._counts[stem] = self._counts.get(stem, 1) + 1
+            name = f"{stem}#{self._counts[stem]}"
         self._taken.add(name)
         return name
 
@@ -178,20 +179,25 @@ def is_facility(node: Node) -> bool:
     return "hosts" in node.data or "exchanges" in node.data
 
 
-def number_components(nodes: Sequence[Node], links: Sequence[Link]) -> dict[str, int]:
-    """The number of each component, by its id as text. Nodes come first. The ids and ends are checked."""
+def number_components(nodes: Sequence[Node], links: Sequence[Link]) -> tuple[dict[str, int], list[int]]:
+    """The number of each component by its id as text, nodes first, and the numbers of the ends of each link.
+
+    The ids and ends are checked.
+    """
     if not nodes:
         raise ModelError("a network needs at least one node")
     numbers: dict[str, int] = {}
     for number, own in enumerate([node.id for node in nodes] + [link.id for link in links]):
         if numbers.setdefault(str(own), number) != number:
             raise ModelError(f"the id {own!r} is used twice; nodes and links each need their own")
-    known = dict.fromkeys(str(node.id) for node in nodes)
-    for link in links:
-        for end in link.ends:
-            if str(end) not in known:
-                raise ModelError(f"link {link.id!r} ends at unknown node {end!r}{suggestion(end, known)}")
-    return numbers
+    count = len(nodes)
+    ends = [numbers.get(str(end), count) for link in links for end in link.ends]
+    if max(ends, default=0) >= count:
+        number, side = divmod(next(place for place, end in enumerate(ends) if end >= count), 2)
+        link, known = links[number], list(numbers)[:count]
+        end = link.ends[side]
+        raise ModelError(f"link {link.id!r} ends at unknown node {end!r}{suggestion(end, known)}")
+    return numbers, ends
 
 
 def _with_data(kind: Any, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """The network: a multigraph of numbered components, with their routes and lengths."""
 
+import copy
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
@@ -11,13 +12,14 @@ from aftershock.sim.core.arguments import checked
 from aftershock.sim.core.bitsets import bit_set, members
 from aftershock.sim.core.checks import check_choice, check_int, wrong_type
 from aftershock.sim.core.errors import ModelError
-from aftershock.sim.core.geometry import EARTH_RADIUS_KM, Surface
+from aftershock.sim.core.geometry import Surface
 from aftershock.sim.core.html_repr import HtmlRepr
 from aftershock.sim.core.jit import Floats, Ints
 from aftershock.sim.core.plain_values import scalar
 from aftershock.sim.core.wording import suggestion
 from aftershock.sim.networks.components import SERVER, Link, Node, number_components
 from aftershock.sim.networks.placement import resolve_unplaced
+from aftershock.sim.networks.routes import trace_routes
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -85,16 +87,13 @@ class Network(HtmlRepr):
         self.links = tuple(links)
         self._ids = [node.id for node in self.nodes] + [link.id for link in self.links]
         self.size = len(self._ids)
-        self._index = number_components(self.nodes, self.links)
+        self._index, ends = number_components(self.nodes, self.links)
         every_node, everything = (1 << len(self.nodes)) - 1, (1 << self.size) - 1
         self._kinds = {"nodes": every_node, "links": everything & ~every_node, "both": everything}
         self.surface = self._common_surface()
-        ends = [self._index[str(end)] for link in self.links for end in link.ends]
         self.ends: Ints = np.array(ends, dtype=np.int64).reshape(-1, 2)
-        self._routes = [self._route(link) for link in self.links]
-        self.servers = self.ids(self.bits(servers))
-        if misplaced := self.ids(self.bits(self.servers) & self.of_kind("links")):
-            raise ModelError(f"a server must be at a node, but {misplaced[0]!r} is a link")
+        self._routes = self.surface and trace_routes(self.surface, self.links, self.points[self.ends])
+        self.servers = self._checked_servers(servers)
 
     @staticmethod
     @checked
@@ -180,7 +179,9 @@ class Network(HtmlRepr):
     @checked
     def with_servers(self, servers: Iterable[Hashable]) -> "Network":
         """The same network, with servers at these nodes."""
-        return Network(self.nodes, self.links, servers=servers, name=self.name, unplaced=self.unplaced)
+        network = copy.copy(self)
+        network.servers = self._checked_servers(servers)
+        return network
 
     @checked
     def to_networkx(self, without: Iterable[Hashable] = ()) -> "nx.MultiGraph":
@@ -311,12 +312,14 @@ class Network(HtmlRepr):
     @cached_property
     def lengths(self) -> Floats:
         """Each link's length in km: as given, or along its route, or NaN in a network with no places."""
-        along = self.surface.length if self.surface else lambda _: math.nan
-        lengths = [
-            along(route) if link.length is None else link.length
-            for link, route in zip(self.links, self._routes, strict=True)
-        ]
-        return np.array(lengths, dtype=float)
+        along = self._routes.km.tolist() if self._routes else [math.nan] * len(self.links)
+        pairs = zip(self.links, along, strict=True)
+        return np.array([km if link.length is None else link.length for link, km in pairs], dtype=float)
+
+    @cached_property
+    def points(self) -> Floats:
+        """A row for each node, with its place in the three coordinates of `Surface.points`."""
+        return self.get_surface().points([node.place for node in self.nodes])  # type: ignore[arg-type]
 
     @cached_property
     def incidence(self) -> tuple[Ints, Ints]:
@@ -328,9 +331,10 @@ class Network(HtmlRepr):
     @cached_property
     def outline(self) -> tuple[Floats, Ints]:
         """Every leg of every component, and the component that each belongs to."""
-        surface = self.get_surface()
-        shapes = [surface.legs([node.place]) for node in self.nodes if node.place] + self._routes
-        return np.concatenate(shapes), np.repeat(np.arange(self.size), [len(legs) for legs in shapes])
+        at_nodes, routes = np.stack([self.points, self.points], axis=1), self._routes
+        assert routes  # The nodes have places.
+        counts = np.concatenate([np.ones(len(self.nodes), dtype=np.int64), routes.counts])
+        return np.concatenate([at_nodes, routes.legs]), np.repeat(np.arange(self.size), counts)
 
     def get_surface(self) -> Surface:
         """The surface on which the nodes lie, for work that needs their places."""
@@ -351,29 +355,20 @@ class Network(HtmlRepr):
         return numbers
 
     def _common_surface(self) -> Surface | None:
-        first = self.nodes[0]
+        first, surface = self.nodes[0], self.nodes[0].surface
         for node in self.nodes:
-            if node.surface is not first.surface:
+            if node.surface is not surface:
                 forms = {Surface.SPHERE: "lon and lat", Surface.PLANE: "x and y", None: "no place"}
                 raise ModelError(
-                    f"node {first.id!r} has {forms[first.surface]}, "
-                    f"but node {node.id!r} has {forms[node.surface]}"
+                    f"node {first.id!r} has {forms[surface]}, but node {node.id!r} has {forms[node.surface]}"
                 )
-        return first.surface
+        return surface
 
-    def _route(self, link: Link) -> Floats:
-        if self.surface is None:
-            return np.empty((0, 2, 3))
-        start, end = (self.nodes[self._index[str(end)]].place or (0, 0) for end in link.ends)
-        path = [self.surface.check_place(f"the path of link {link.id!r}", place) for place in link.path]
-        legs = self.surface.legs([start, *path, end])
-        if len(path) > 1:
-            # A route may have been traced from either end.
-            legs = min(legs, self.surface.legs([start, *reversed(path), end]), key=self.surface.length)
-        longest = self.surface.distances(legs[:, 0], legs[:, 1]).max()
-        if self.surface is Surface.SPHERE and longest > math.pi * EARTH_RADIUS_KM - 1e-3:
-            raise ModelError(f"link {link.id!r} joins opposite points of the globe; give it a path")
-        return legs
+    def _checked_servers(self, servers: Iterable[Hashable]) -> tuple[Hashable, ...]:
+        bits = self.bits(servers)
+        if misplaced := self.ids(bits & self.of_kind("links")):
+            raise ModelError(f"a server must be at a node, but {misplaced[0]!r} is a link")
+        return self.ids(bits)
 
 
 def assemble(
@@ -386,8 +381,9 @@ def assemble(
 ) -> Network:
     """The network of nodes and links as a file or a graph lists them, where only some may have a place."""
     check_choice("choice for unplaced nodes", unplaced, ("infer", "drop", "refuse"))
-    # Ids and ends are checked first, so that dropping a node can hide no mistake in them.
-    number_components(nodes, links)
+    if drop_isolated or any(node.place is None for node in nodes):
+        # Ids and ends are checked first, so that dropping a node can hide no mistake in them.
+        number_components(nodes, links)
     nodes, links, left_out = resolve_unplaced(nodes, links, unplaced)
     if drop_isolated:
         linked = {str(end) for link in links if str(link.ends[0]) != str(link.ends[1]) for end in link.ends}

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from aftershock.sim.core.errors import ModelError, warn_assumed
-from aftershock.sim.core.geometry import Place
 from aftershock.sim.core.wording import short_list
 from aftershock.sim.networks.components import Link, Node, is_facility, with_place
 
@@ -37,12 +36,17 @@ def _place_among_neighbours(nodes: Sequence[Node], links: Sequence[Link]) -> lis
     """Breadth first: each node goes to the centre of those neighbours that have a place by then."""
     surface = next(node.surface for node in nodes if node.surface)
     places = {str(node.id): node.place for node in nodes if node.place}
-    arcs = [(str(here), str(there)) for link in links for here, there in (link.ends, link.ends[::-1])]
-    while frontier := [(here, there) for here, there in arcs if here not in places and there in places]:
-        around: dict[str, dict[str, Place]] = {}
-        for here, there in frontier:
-            around.setdefault(here, {})[there] = places[there]
-        places |= {key: surface.centre(list(known.values())) for key, known in around.items()}
+    neighbours: dict[str, dict[str, None]] = {}
+    for link in links:
+        for here, there in (link.ends, link.ends[::-1]):
+            neighbours.setdefault(str(here), {})[str(there)] = None
+    latest = places
+    while frontier := {here for there in latest for here in neighbours.get(there, ()) if here not in places}:
+        latest = {
+            here: surface.centre([places[there] for there in neighbours[here] if there in places])
+            for here in frontier
+        }
+        places |= latest
     if stranded := [node for node in nodes if str(node.id) not in places]:
         raise ModelError(
             f"these nodes have no place and no path to a node that has one: {_listing(stranded)}; "

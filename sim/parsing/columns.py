@@ -113,6 +113,12 @@ def compass(name: str) -> str:
 
 def lookup(meaning: str, names: Iterable[str]) -> str | None:
     """The one of `names` that has this meaning."""
+    return _lookup(meaning, tuple(names))
+
+
+@lru_cache(maxsize=4096)
+def _lookup(meaning: str, names: tuple[str, ...]) -> str | None:
+    """The records of a file have few different sets of names between them."""
     spelled = {key(name): name for name in names}
     found = [name for name in NAMES.get(meaning, (meaning,)) if name in spelled]
     # With no target, "source" says where the data came from.

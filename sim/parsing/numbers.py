@@ -4,6 +4,7 @@ import contextlib
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from aftershock.sim.parsing.columns import compass
 
 Cells = NDArray[Any]
 MISSING = frozenset(["", "-", "--", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none"])
+_LARGEST = 1e100
 _PLAIN = re.compile(r"[-+]?(\d++\.?\d*+|\.\d+)([eE][-+]?\d+)?")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _FRACTION = re.compile(r"[-+]?\d+([.,])\d+([eE][-+]?\d+)?")
@@ -113,7 +115,7 @@ def number(text: str, mark: str | None = None) -> float:
             if pattern.fullmatch(text):
                 text = re.sub(rf"[^-+\d{decimal}]", "", text)
                 break
-    if not _PLAIN.fullmatch(text := text.replace(",", ".")) or abs(float(text)) > 1e100:
+    if not _PLAIN.fullmatch(text := text.replace(",", ".")) or abs(float(text)) > _LARGEST:
         raise CellError("is not a number")
     return float(text)
 
@@ -130,6 +132,7 @@ def angle(text: str) -> float:
     return -size if found[1][0] == "-" or found[4].upper() in ("S", "W") else size
 
 
+@lru_cache(maxsize=4096)
 def counts_backwards(axis: str, name: str) -> bool:
     """Whether the name of a coordinate says that it counts west or south."""
     if compass(name) not in ("EW" if axis in ("lon", "x") else "NS"):
@@ -148,7 +151,11 @@ def negate(text: str, value: float) -> float:
 
 def value_of(what: str, value: object, *, degrees: bool = False) -> float | None:
     """One attribute as a number, or None if it is missing."""
-    text = "" if value is None else str(value)
+    if value is None:
+        return None
+    if type(value) is float and abs(value) <= _LARGEST:
+        return value
+    text = str(value)
     try:
         found = angle(text) if degrees else number(text)
     except CellError as error:

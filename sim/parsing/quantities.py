@@ -112,8 +112,9 @@ def qualifier(meaning: str, heading: str, header: Sequence[str]) -> str | None:
 def length_in(attributes: Mapping[str, object]) -> float | None:
     """A link's length in km, by the unit after the number, in its name, or in an attribute beside it."""
     name = lookup("length", attributes) or ""
-    given = attributes.get(name)
-    bare, unit = Scale(km_in).split("" if given is None else str(given))
+    if (given := attributes.get(name)) is None:
+        return None
+    bare, unit = Scale(km_in).split(str(given))
     if (length := value_of("the length", bare)) is None or not math.isnan(unit):
         return length and length * unit
     own = lookup("lengthunit", attributes) or lookup("lengthunits", attributes)

@@ -75,8 +75,10 @@ class Table:
     def where(self, row: int) -> str:
         return f"{self._noun} {self._loaded[0][row]}"
 
-    def wheres(self, rows: Flags) -> list[str]:
-        return [self.where(row) for row in np.flatnonzero(rows).tolist()]
+    def wheres(self, rows: Flags | None = None) -> list[str]:
+        """Of the marked rows, or of all."""
+        lines = self._loaded[0] if rows is None else self._loaded[0][np.flatnonzero(rows)]
+        return [f"{self._noun} {line}" for line in lines.tolist()]
 
     def only(self, rows: Flags) -> None:
         """Leave out every other row."""

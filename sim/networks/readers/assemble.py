@@ -4,13 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from aftershock.sim.core.errors import ModelError, error_context, warn_assumed, warn_skipped
 from aftershock.sim.core.geometry import Place, Surface, nearest_approach
 from aftershock.sim.core.wording import count_of, short_list
-from aftershock.sim.networks.components import Link, LinkNames, Node, with_place
+from aftershock.sim.networks.components import Link, LinkNames, Node
 from aftershock.sim.networks.readers import ids, records
 from aftershock.sim.networks.readers.records import Attributes, LinkRecord, NetworkRecords, NodeRecord
 from aftershock.sim.networks.readers.statuses import in_service
@@ -27,6 +28,7 @@ _LIKE_A_ROUTE = re.compile(
     r"|[(\[]{2}-?[\d.]++, ?-?[\d.]++[)\]]",
     re.IGNORECASE,
 )
+_AXES = {Surface.SPHERE: ("lon", "lat"), Surface.PLANE: ("x", "y")}
 _SHAPES = ("wkt", "geometry", "geom", "thegeom")
 
 
@@ -52,16 +54,16 @@ def nodes_and_links(
     if not by_id:
         raise ModelError("has no nodes and no links")
     _warn_of_route_gaps(by_id, spans, surface, snap_km)
-    unmeasured = [span.attributes for span in spans if not lookup("length", span.attributes)]
-    warn_of_unread(unmeasured, [span.attributes for span in spans if not span.route])
-    if count := sum(key(str(span.attributes.get("directed"))) in ("true", "1") for span in spans):
+    described = [span for span in spans if span.attributes]
+    unmeasured = [span.attributes for span in described if not lookup("length", span.attributes)]
+    warn_of_unread(unmeasured, [span.attributes for span in described if not span.route])
+    if count := sum(key(str(span.attributes.get("directed"))) in ("true", "1") for span in described):
         warn_assumed(f"links are two-way, though the file has {count_of(count, 'link')} marked as directed")
     nodes = [_node(site_id, site, surface) for site_id, site in by_id.items()]
     may_be_metres = _may_be_osmnx(files, spans)
     links = [_link(link_id, span) for link_id, span in zip(_link_ids(by_id, spans), spans, strict=True)]
-    return nodes, lengths_to_km(
-        links, {key: site.place for key, site in by_id.items()}, surface, may_be_metres
-    )
+    places = {site_id: site.place for site_id, site in by_id.items()}
+    return nodes, lengths_to_km(links, places, surface, may_be_metres)
 
 
 def _may_be_osmnx(files: Sequence[NetworkRecords], spans: Sequence[LinkRecord]) -> bool:
@@ -75,6 +77,8 @@ def _drop_out_of_service(
 ) -> tuple[dict[str, NodeRecord], list[LinkRecord]]:
     """Without the nodes that are out of service, and their links."""
     serving = set(map(id, in_service(list(by_id.values()), "node", keep_status)))
+    if len(serving) == len(by_id):
+        return by_id, spans
     left = {site_id: site for site_id, site in by_id.items() if id(site) in serving}
     if cut := [span.id or span.where for span in spans if not left.keys() >= set(span.ends or ())]:
         warn_skipped("", f"{count_of(len(cut), 'link')} with an end at a node that is out of service", cut)
@@ -139,14 +143,11 @@ def _warn_of_passed_nodes(
 def _warn_of_route_gaps(
     by_id: dict[str, NodeRecord], spans: Sequence[LinkRecord], surface: Surface, snap_km: float
 ) -> None:
-    gaps = []
-    for span in spans:
-        places = [place for end in span.ends or () if (place := by_id[end].place)]
-        if len(span.route) > 1 and len(places) == 2:
-            nodes, ends = surface.points(places), surface.points([span.route[0], span.route[-1]])
-            gap = min(surface.distances(nodes, way).max() for way in (ends, ends[::-1]))
-            gaps += [(gap, span.where)] if gap > snap_km else []
-    if gaps:
+    traced = [s for s in spans if len(s.route) > 1 and s.ends and all(by_id[end].place for end in s.ends)]
+    places = [(*(by_id[end].place for end in s.ends or ()), s.route[0], s.route[-1]) for s in traced]
+    nodes, ends = np.split(surface.points(np.array(places)).reshape(-1, 4, 3), 2, axis=1)
+    km = np.minimum(*(surface.distances(nodes, way).max(axis=1) for way in (ends, ends[:, ::-1])))
+    if gaps := [(gap, span.where) for gap, span in zip(km.tolist(), traced, strict=True) if gap > snap_km]:
         gap, where = max(gaps)
         warn_assumed(
             f"a straight leg joins the route of {count_of(len(gaps), 'link')} to a node more than "
@@ -181,6 +182,8 @@ def _link_ids(by_id: dict[str, NodeRecord], spans: Sequence[LinkRecord]) -> list
     wanted = [f"link {span.id}" if span.id and clash else span.id for span in spans]
     if repeated := [link_id for link_id, count in Counter(wanted).items() if link_id and count > 1]:
         warn_assumed(f"links that share an id were kept apart by #2, #3 and so on: {short_list(repeated)}")
+    if len(own) == len(spans) and not clash and not repeated:
+        return own
     given = LinkNames(by_id)
     kept = [link_id and given.between([link_id]) for link_id in wanted]
     return [link_id or given.between(span.ends or ()) for link_id, span in zip(kept, spans, strict=True)]
@@ -193,29 +196,36 @@ def _weight(attributes: Attributes) -> float:
 
 def _node(site_id: str, site: NodeRecord, surface: Surface) -> Node:
     with error_context(site.where):
-        name, weight = records.label(records.pop_value(site.attributes, "name")), _weight(site.attributes)
-        node = Node(site_id, weight=weight, name=name, data=records.as_data(site.attributes))
-        return with_place(node, surface, site.place) if site.place else node
+        given: dict[str, Any] = dict(zip(_AXES[surface], site.place or (), strict=False))
+        if site.attributes:
+            given["name"] = records.label(records.pop_value(site.attributes, "name"))
+            given["weight"] = _weight(site.attributes)
+        if site.attributes:
+            given["data"] = records.as_data(site.attributes)
+        return Node(site_id, **given)
 
 
 def _link(link_id: str, span: LinkRecord) -> Link:
     with error_context(span.where):
-        km, weight = length_in(span.attributes), _weight(span.attributes)
-        records.pop_value(span.attributes, "length")
-        data = records.as_data(span.attributes)
-        return Link(link_id, span.ends or ("", ""), length=km, path=span.route, weight=weight, data=data)
+        given: dict[str, Any] = {"path": span.route} if span.route else {}
+        if span.attributes:
+            given["length"], given["weight"] = length_in(span.attributes), _weight(span.attributes)
+            records.pop_value(span.attributes, "length")
+            given["data"] = records.as_data(span.attributes)
+        return Link(link_id, span.ends or ("", ""), **given)
 
 
 def lengths_to_km(
     links: list[Link], places: Mapping[str, Place | None], surface: Surface, may_be_metres: bool
 ) -> list[Link]:
     """Lengths that can only be metres are converted if they `may_be_metres`, and are otherwise refused."""
-    detours = []
-    for link in links if surface is Surface.SPHERE else ():
-        ends = [place for end in link.ends if (place := places[str(end)])]
-        if link.length and len(ends) == 2 and (km := surface.distances(*surface.points(ends))):
-            detours.append(link.length / km)
-    if not detours or np.median(detours) <= _LONGEST_DETOUR:
+    if surface is not Surface.SPHERE:
+        return links
+    measured = [link for link in links if link.length and all(places[str(end)] for end in link.ends)]
+    ends = surface.points(np.array([places[str(end)] for link in measured for end in link.ends]))
+    km = surface.distances(ends[::2], ends[1::2])
+    detours = np.array([link.length for link in measured], dtype=float)[km > 0] / km[km > 0]
+    if not len(detours) or np.median(detours) <= _LONGEST_DETOUR:
         return links
     if not may_be_metres:
         raise ModelError(

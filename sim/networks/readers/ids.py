@@ -7,7 +7,7 @@ from aftershock.sim.core.errors import ModelError, warn_assumed
 from aftershock.sim.core.geometry import Place
 from aftershock.sim.core.wording import short_list, suggestion
 from aftershock.sim.networks.components import LinkNames
-from aftershock.sim.networks.readers.records import LinkRecord, NetworkRecords, NodeRecord, label
+from aftershock.sim.networks.readers.records import LinkRecord, NetworkRecords, NodeRecord, label, names_in
 from aftershock.sim.parsing.columns import NAMES, key, lookup
 
 
@@ -58,8 +58,9 @@ def sites_by_id(sites: Sequence[NodeRecord]) -> dict[str, NodeRecord]:
     uses = Counter(site.id or site.name for site in sites)
     spare, by_id = LinkNames(uses), dict[str, NodeRecord]()
     for number, site in enumerate(sites, 1):
-        name = site.name
-        site_id = site.id or (name if name and uses[name] == 1 else spare.between([name or f"node {number}"]))
+        if not (site_id := site.id):
+            name = site.name
+            site_id = name if name and uses[name] == 1 else spare.between([name or f"node {number}"])
         if by_id.setdefault(site_id, site) is not site:
             raise ModelError(f"{site.where}: the node id {site_id!r} is also used at {by_id[site_id].where}")
     return by_id
@@ -91,8 +92,9 @@ def choose_labels(by_id: dict[str, NodeRecord], spans: Sequence[LinkRecord]) -> 
 
 
 def _other_labels(by_id: dict[str, NodeRecord]) -> Iterator[tuple[str, dict[str, str | None]]]:
-    names = dict.fromkeys(name for site in by_id.values() for name in site.attributes)
-    yield "name", {site_id: site.name for site_id, site in by_id.items()}
+    names = names_in(site.attributes for site in by_id.values())
+    if lookup("name", names):
+        yield "name", {site_id: site.name for site_id, site in by_id.items()}
     for name in names:
         if key(name).endswith("id") or key(name) in (*NAMES["node"], "bus", "number"):
             yield name, {site_id: label(site.attributes.get(name)) for site_id, site in by_id.items()}
@@ -101,6 +103,9 @@ def _other_labels(by_id: dict[str, NodeRecord]) -> Iterator[tuple[str, dict[str,
 
 def resolve_ends(by_id: dict[str, NodeRecord], spans: Sequence[LinkRecord], listed: bool) -> None:
     """An end is an id, or the name of just one node. Where no file lists nodes, the links bring them."""
+    spans = [span for span in spans if span.ends and not (span.ends[0] in by_id and span.ends[1] in by_id)]
+    if not spans:
+        return
     by_name: dict[str | None, list[str]] = {}
     for site_id, site in by_id.items():
         by_name.setdefault(site.name, []).append(site_id)
@@ -126,6 +131,8 @@ def resolve_ends(by_id: dict[str, NodeRecord], spans: Sequence[LinkRecord], list
 
 def warn_of_links_as_nodes(files: Sequence[NetworkRecords], by_id: dict[str, NodeRecord]) -> None:
     """Links whose ends have unknown headings look like nodes with no place."""
+    if all(site.place for parts in files for site in parts.sites):
+        return
     labels = {*by_id, *(own for site in by_id.values() for own in (site.name, site.row))} - {None}
     tables: dict[tuple[int, str], list[NodeRecord]] = defaultdict(list)
     for number, parts in enumerate(files):

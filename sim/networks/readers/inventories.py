@@ -76,24 +76,25 @@ def read_tables(source: Source, crs: str | None) -> NetworkRecords:
             source.skip("a sheet that lists neither nodes nor links", [table.where(0)])
             continue
         unit = table.unit("x") if table.has("x") else unit
-        index = table.index()
-        for row, attributes in enumerate(row_attributes(table)):
-            if feature := pop_geometry(attributes, where := table.where(row)):
+        index, has_links, has_shapes = table.index(), is_link_table(table), table.has("geometry")
+        for row, (attributes, where) in enumerate(zip(row_attributes(table), table.wheres(), strict=True)):
+            if has_shapes and (feature := pop_geometry(attributes, where)):
                 shaped.append((len(parts.spans), feature))
-            elif is_link_table(table):
+            elif has_links:
                 parts.spans.append(records.link_record(attributes, [], where))
             else:
-                parts.sites.append(site := _site(Feature(None, attributes, where), needs_id=True))
-                site.row = index[row] if index and not site.id else None
+                parts.sites.append(_listed_site(attributes, where, index[row] if index else None))
     crs = records.place_by_attributes(source, parts, crs, unit=unit)
     shapes = in_degrees([feature for _, feature in shaped], crs)
     source.note_system(crs if shapes else None)
-    # From the last, so that each link goes back to its own place in the list.
-    sites: list[NodeRecord] = []
-    for (position, _), feature in reversed(list(zip(shaped, shapes, strict=True))):
+    # Each link goes back to its own place in the list.
+    unshaped, parts.spans, done = parts.spans, [], 0
+    for (position, _), feature in zip(shaped, shapes, strict=True):
         more = from_features(source, [feature], crs)
-        parts.spans[position:position], sites[:0] = more.spans, more.sites
-    parts.sites += sites
+        parts.sites += more.sites
+        parts.spans += unshaped[done:position] + more.spans
+        done = position
+    parts.spans += unshaped[done:]
     return parts
 
 
@@ -119,13 +120,23 @@ def row_attributes(table: Table) -> list[Attributes]:
 
 def filled_rows(columns: dict[str, list[Any]]) -> list[Attributes]:
     """Each row, without its blanks and NaNs."""
-    return [
-        {name: value for name, value in zip(columns, row, strict=True) if value == value and value != ""}
-        for row in zip(*columns.values(), strict=True)
-    ]
+    rows: list[Attributes] = [{} for _ in next(iter(columns.values()), ())]
+    for name, cells in columns.items():
+        for row, value in zip(rows, cells, strict=True):
+            if value == value and value != "":
+                row[name] = value
+    return rows
 
 
-def _site(feature: Feature, *, needs_id: bool = False) -> NodeRecord:
+def _listed_site(attributes: Attributes, where: str, row: str | None) -> NodeRecord:
+    """The node in a row of a table. Its place is still among its attributes."""
+    site_id = label(records.pop_value(attributes, "node"))
+    if not (site_id or lookup("name", attributes)):
+        raise ModelError(f"{where}: a node needs an id or a name")
+    return NodeRecord(site_id, None, attributes, where, row=None if site_id else row)
+
+
+def _site(feature: Feature) -> NodeRecord:
     import shapely
 
     places = records.as_places(shapely.get_coordinates(feature.shape))
@@ -133,8 +144,6 @@ def _site(feature: Feature, *, needs_id: bool = False) -> NodeRecord:
         raise ModelError(f"{feature.where}: a node needs one point, not {len(places)}")
     is_row = feature.has_bare_id and lookup("node", feature.attributes) == "id"
     site_id = label(records.pop_value(feature.attributes, "node"))
-    if needs_id and not (site_id or lookup("name", feature.attributes)):
-        raise ModelError(f"{feature.where}: a node needs an id or a name")
     row = site_id if is_row and str(site_id).isdigit() else None
     return NodeRecord(site_id, places[0] if places else None, feature.attributes, feature.where, row=row)
 

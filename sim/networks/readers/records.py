@@ -1,6 +1,8 @@
 """Records: nodes and links as a file lists them, whatever its format. Every reader gives these."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,7 @@ Attributes = dict[str, Any]
 _SCENARIO_KEYS = ("setup", "cost", "hosts", "exchanges", "type")
 
 
-@dataclass
+@dataclass(slots=True)
 class NodeRecord:
     id: str | None
     place: Place | None
@@ -34,7 +36,7 @@ class NodeRecord:
         return label(self.attributes.get(lookup("name", self.attributes) or ""))
 
 
-@dataclass
+@dataclass(slots=True)
 class LinkRecord:
     id: str | None
     ends: tuple[str, str] | None
@@ -64,6 +66,11 @@ class NetworkRecords:
         return [*self.sites, *self.spans, *self.mentioned]
 
 
+def names_in(attributes: Iterable[Attributes]) -> list[str]:
+    """The name of every attribute that any of these records has, in the order of their first use."""
+    return list(dict.fromkeys(chain.from_iterable(attributes)))
+
+
 def pop_value(attributes: Attributes, meaning: str) -> Any:
     """Remove the attribute that has this meaning, and give its value."""
     name = lookup(meaning, attributes)
@@ -72,6 +79,8 @@ def pop_value(attributes: Attributes, meaning: str) -> Any:
 
 def label(value: object) -> str | None:
     """An id or a name as text."""
+    if type(value) is str:
+        return value.strip() or None
     if isinstance(value, dict):
         value = value.get("id")
     if isinstance(value, float) and value.is_integer():
@@ -81,14 +90,16 @@ def label(value: object) -> str | None:
 
 def pop_place(attributes: Attributes, axes: tuple[str, str] = ("lon", "lat")) -> Place | None:
     """Remove the two coordinates, and give them."""
-    x, y = (_coordinate(attributes, axis) for axis in axes)
+    x, y = _coordinate(attributes, axes[0]), _coordinate(attributes, axes[1])
     if (x is None) != (y is None):
         raise ModelError(f"has {axes[x is None]} but no {axes[x is not None]}")
     return None if x is None or y is None else (x, y)
 
 
 def _coordinate(attributes: Attributes, axis: str) -> float | None:
-    name, given = lookup(axis, attributes) or "", pop_value(attributes, axis)
+    if (name := lookup(axis, attributes)) is None:
+        return None
+    given = attributes.pop(name)
     value = value_of(axis, given, degrees=True)
     try:
         return negate(str(given), value) if value is not None and counts_backwards(axis, name) else value
@@ -103,7 +114,8 @@ def place_by_attributes(
 
     The file may have `stated` the system of x and y, or their `unit`. The result is the system that was used.
     """
-    in_degrees = any(lookup("lon", site.attributes) or lookup("lat", site.attributes) for site in parts.sites)
+    names = names_in(site.attributes for site in parts.sites)
+    in_degrees = lookup("lon", names) or lookup("lat", names)
     for site in parts.sites:
         with error_context(site.where):
             site.place = pop_place(site.attributes, ("lon", "lat") if in_degrees else ("x", "y"))
@@ -119,7 +131,8 @@ def place_by_attributes(
 
 
 def _warn_of_other_systems(source: Source, sites: list[NodeRecord]) -> None:
-    systems = {coordinates.system_in(site.attributes) for site in sites if not lookup("x", site.attributes)}
+    described = (site.attributes for site in sites if site.attributes)
+    systems = {coordinates.system_in(attributes) for attributes in described if not lookup("x", attributes)}
     if others := [system for system in systems if system and not coordinates.is_wgs84(system)]:
         source.assume(
             f"lon and lat were read as WGS 84, though a row has {min(others)!r:.60}; if not, set crs"
@@ -142,7 +155,7 @@ def convert_places(parts: NetworkRecords, crs: str | None) -> NetworkRecords:
     )
     for site in sites:
         site.place = next(places)
-    for span in parts.spans:
+    for span in (span for span in parts.spans if span.route):
         span.route = [next(places) for _ in span.route]
     parts.surface = coordinates.surface_of(crs)
     return parts
@@ -155,8 +168,9 @@ def as_places(rows: Floats) -> list[Place]:
 def link_record(attributes: Attributes, route: list[Place], where: str) -> LinkRecord:
     """A link whose id and ends are among its attributes. With a route it can do without ends."""
     # On a traced line, "source" alone says where the data came from.
-    both = lookup("source", attributes) and lookup("target", attributes)
-    first, second = (label(pop_value(attributes, end)) if both else None for end in ("source", "target"))
+    first = second = None
+    if (source := lookup("source", attributes)) and lookup("target", attributes):
+        first, second = label(attributes.pop(source)), label(pop_value(attributes, "target"))
     ends = (first, second) if first and second else None
     if ends is None and len(route) < 2:
         raise ModelError(f"{where}: a link needs two ends, such as source and target, or a route")

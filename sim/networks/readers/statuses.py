@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from aftershock.sim.core.errors import warn_assumed, warn_skipped
 from aftershock.sim.core.wording import count_of
-from aftershock.sim.networks.readers.records import LinkRecord, NodeRecord, label
+from aftershock.sim.networks.readers.records import LinkRecord, NodeRecord, label, names_in
 from aftershock.sim.parsing.columns import key
 from aftershock.sim.parsing.numbers import MISSING
 from aftershock.sim.parsing.tables import NamedColumn, Table
@@ -72,6 +72,8 @@ def _verdict(name: str, value: str) -> Verdict | None:
 
 def in_service(parts: Sequence[_Part], noun: str, kept: Collection[str]) -> list[_Part]:
     """Those that are not known to be out of service, or whose status is among the `kept`."""
+    if not any(name == "tags" or is_status(str(name)) for name in names_in(p.attributes for p in parts)):
+        return list(parts)
     wanted = set(map(key, kept))
     serving, doubts, out = [], list[Status](), dict[str, list[str]]()
     for part in parts:
