@@ -1,1 +1,1 @@
-"""The grid of costs on which a new cable is routed. Start with `cost_grid`."""
+"""Routes: those of crews between sites (start with `ways`), and the `cost_grid` of a new cable."""

@@ -1,50 +1,155 @@
-"""Travel times between sites. Sites are numbered as the components, and then the depots with no node."""
+"""The lengths of trips between sites, which both simulation engines use.
 
-import itertools
-import math
+A site is a component's number, or `network.size + n` for depot n if it is at no node. A length is in km, or
+in seconds by a table, and includes the detour factor. It is infinite if there is no way.
+"""
+
+import threading
 from collections.abc import Hashable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from aftershock.processes.agents.logistics.config import Depot, Travel
-from aftershock.processes.agents.memo import Memo
-from aftershock.sim.core.bitsets import bit_set
+from aftershock.sim.core.bitsets import bit_set, members, pack
 from aftershock.sim.core.errors import ModelError, error_context, warn_assumed
-from aftershock.sim.core.geometry import EARTH_RADIUS_KM, Surface
-from aftershock.sim.core.jit import Floats
+from aftershock.sim.core.geometry import Surface
+from aftershock.sim.core.jit import Flags, Floats, Ints, entry_kernel
 from aftershock.sim.core.units import seconds
-from aftershock.sim.metrics.servers import distances_from
+from aftershock.sim.hazards.catalogue import union_of
+from aftershock.sim.hazards.footprints import Footprint
+from aftershock.sim.networks.components import Node, with_place
 from aftershock.sim.networks.network import Network
+from aftershock.sim.routing.routes import Routes, mark_areas, route_length
+from aftershock.sim.routing.site_index import SiteIndex
+from aftershock.sim.routing.ways import NetworkTravel, StraightTravel, TableTravel, WayToTravel
+
+_FAR_KM = 500
 
 
 class TravelDistances:
-    def __init__(self, network: Network, depots: Sequence[Depot], travel: Travel) -> None:
-        self._network = network
-        self._depots = depots
-        self._travel = travel
-        self._rows = Memo(self._row)
-        self.sites = [self._site_of(number, depot) for number, depot in enumerate(depots)]
+    """`areas` has, for each closure, the bit set of its components and its footprint if it has one.
+
+    In the methods, `closed` is a bit set of those closures.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        depots: Sequence[Depot],
+        travel: Travel,
+        areas: Sequence[tuple[int, Footprint | None]] = (),
+    ) -> None:
+        self._network, self._depots, self._travel, self._areas = network, depots, travel, tuple(areas)
+        in_table = {name for pair in travel.table for name in pair}
+        self.sites = [self._site_of(n, depot, depot.name in in_table) for n, depot in enumerate(depots)]
         """That of each depot."""
+        homes = {str(depot.name): site for depot, site in zip(depots[::-1], self.sites[::-1], strict=True)}
         self._table = {
-            (self._site_named(start), self._site_named(end)): seconds(time)
+            (self._site_named(start, homes), self._site_named(end, homes)): seconds(time) * travel.detour
             for (start, end), time in travel.table.items()
         }
 
     def seconds(self, start: int, end: int, speed: float | None) -> float:
         """The mean time of a trip; infinite if there is no way."""
-        by_table = self._travel.by == "table"
-        if start == end or not (speed or by_table):
+        if self._travel.by == "table":
+            return self.length(start, end)
+        return self.length(start, end) * 3600 / speed if speed else 0.0
+
+    def reach(self, site: int) -> int:
+        """The bit set of the sites to which there is a way from this one while nothing is closed."""
+        self._require_lengths()
+        return self._way.reach(site)
+
+    def length(self, start: int, end: int, closed: int = 0) -> float:
+        """That of the shortest route that touches no closed area."""
+        if start == end:
             return 0.0
-        return self._rows[start][end] * 3600 / speed if speed and not by_table else self._rows[start][end]
+        shared = self._shared
+        with shared.lock:
+            return _length(shared.with_closed(closed), start, end)
 
-    def _row(self, start: int) -> list[float]:
-        """The km to every site, or by a table the seconds."""
-        ways = {"great_circle": self._straight, "network": self._along_network, "table": self._from_table}
-        return list((ways[self._travel.by](start) * self._travel.detour).tolist())
+    def lengths(self, start: int, ends: Ints, closed: int = 0) -> Floats:
+        """The `length` to each of `ends`."""
+        ends, lengths = np.ascontiguousarray(ends, dtype=np.int64), np.zeros(len(ends))
+        if self._problem is None or (ends != start).any():
+            with self._shared.lock:
+                _fill_lengths(self._shared.with_closed(closed), start, ends, lengths)
+        return lengths
 
-    def _site_of(self, number: int, depot: Depot) -> int:
-        network, named_in_table = self._network, any(depot.name in pair for pair in self._travel.table)
+    def areas_on(self, start: int, end: int, closed: int = 0) -> int:
+        """The bit set of the closures that are open, and whose areas the route touches."""
+        if start == end or not self._areas:
+            return bit_set(n for n, sites in enumerate(self._area_sites) if sites >> int(start) & 1) & ~closed
+        touched = np.zeros(len(self._areas), dtype=np.bool_)
+        with self._shared.lock:
+            _fill_areas(self._shared.with_closed(closed), start, end, touched)
+        return int.from_bytes(np.packbits(touched, bitorder="little").tobytes(), "little")
+
+    def routes(self) -> Routes:
+        """For one thread, with all areas open. If the network lacks what travel needs, it knows no way."""
+        return self._way.routes()
+
+    def site_index(self, routes: Routes) -> SiteIndex:
+        """An empty set of sites, for the thread that has `routes`."""
+        return self._way.site_index(routes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_way", "_shared")}
+
+    @cached_property
+    def _problem(self) -> str | None:
+        """Why nobody can travel. That is no error until somebody must, as crews may have no speed."""
+        if self._travel.by == "great_circle" and self._network.surface is None:
+            return 'the nodes have no places, so crews must travel by "network" or by "table"'
+        if self._travel.by == "network" and np.isnan(self._network.lengths).any():
+            return "to travel along the network, its nodes need places or each link a length"
+        return None
+
+    def _require_lengths(self) -> None:
+        if self._problem is not None:
+            raise ModelError(self._problem)
+
+    @cached_property
+    def _shared(self) -> "_SharedRoutes":
+        self._require_lengths()
+        return _SharedRoutes(self.routes())
+
+    @cached_property
+    def _way(self) -> WayToTravel:
+        network, travel, areas = self._network, self._travel, self._area_sites
+        if travel.by == "table" or self._problem is not None:
+            return TableTravel(network, network.size + len(self._depots), self._table, areas)
+        if travel.by == "network":
+            return NetworkTravel(network, travel.detour, areas)
+        places, footprints = [depot.place for depot in self._depots], [shape for _, shape in self._areas]
+        return StraightTravel(network, places, travel.detour, areas, footprints)
+
+    @cached_property
+    def _area_sites(self) -> list[int]:
+        """An area has the depots in its footprint too, and all of them if it has every component."""
+        everywhere, depots = self._network.of_kind("both"), bit_set(self.sites)
+        return [
+            area | (depots if area == everywhere else self._depots_in(footprint))
+            for area, footprint in self._areas
+        ]
+
+    def _depots_in(self, footprint: Footprint | None) -> int:
+        if footprint is None or self._placed_depots is None:
+            return 0
+        sites, depots = self._placed_depots
+        return bit_set(sites[number] for number in members(union_of(footprint.hit_sets(depots))))
+
+    @cached_property
+    def _placed_depots(self) -> tuple[list[int], Network] | None:
+        """The sites of those with places of their own, and a network of them for footprints to hit."""
+        places = {s: d.place for s, d in zip(self.sites, self._depots, strict=True) if d.place is not None}
+        nodes = [with_place(Node(site), self._network.get_surface(), at) for site, at in places.items()]
+        return (list(places), Network(nodes)) if places else None
+
+    def _site_of(self, number: int, depot: Depot, named_in_table: bool) -> int:
+        network = self._network
         with error_context(f"depot {depot.name!r}"):
             if depot.place is not None:
                 if self._travel.by == "network":
@@ -66,68 +171,44 @@ class TravelDistances:
         surface, (lon, lat) = self._network.get_surface(), place
         if surface is Surface.SPHERE and abs(lon) <= 90:
             points, both = self._network.outline[0][:, 0], surface.points([(lon, lat), (lat, lon)])
+            if surface.distances(both[0], points[:: len(points) // 1000 + 1]).min() <= _FAR_KM:
+                return  # A sample settles it for most depots of a large network.
             given, swapped = (float(surface.distances(point, points).min()) for point in both)
-            if given > max(5 * swapped, 500):
+            if given > max(5 * swapped, _FAR_KM):
                 warn_assumed(f"depot {name!r} is {given:,.0f} km from the network; a place is [lon, lat]")
 
-    def _site_named(self, name: Hashable) -> int:
-        for depot, site in zip(self._depots, self.sites, strict=True):
-            if str(depot.name) == str(name):
-                return site
+    def _site_named(self, name: Hashable, homes: dict[str, int]) -> int:
+        if str(name) in homes:
+            return homes[str(name)]
         with error_context("the table of travel times"):
             return self._network.index(name)
 
-    def _straight(self, start: int) -> Floats:
-        return self._network.get_surface().distances(self._points[start], self._points)
 
-    @cached_property
-    def _points(self) -> Floats:
-        network = self._network
-        if network.surface is None:
-            raise ModelError('the nodes have no places, so crews must travel by "network" or by "table"')
-        legs, owners = network.outline
-        routes = np.split(legs, np.flatnonzero(np.diff(owners)) + 1)
-        middles = [_middle(network.surface, route) for route in routes]
-        return np.vstack([middles, network.surface.points([depot.place or (0, 0) for depot in self._depots])])
+class _SharedRoutes:
+    """The routes that Python's calls use, from any thread that holds the lock."""
 
-    def _along_network(self, start: int) -> Floats:
-        """The routes are those of the intact network: a cut cable does not close the road beside it."""
-        network, nodes = self._network, len(self._network.nodes)
-        if np.isnan(network.lengths).any():
-            raise ModelError("to travel along the network, its nodes need places or each link a length")
-        lead = network.lengths[start - nodes] / 2 if start >= nodes else 0.0
-        to_nodes = lead + distances_from(network, bit_set(self._ends(start)), 0)
-        return np.concatenate([to_nodes, to_nodes[network.ends].min(axis=1) + network.lengths / 2])
+    def __init__(self, routes: Routes) -> None:
+        self.lock, self._routes, self._closed = threading.Lock(), routes, 0
 
-    def _from_table(self, start: int) -> Floats:
-        """Where the table has no time for a link, it is at the first of its ends that the table names."""
-        table, named = self._table, {site for pair in self._table for site in pair}
-
-        def forms(site: int) -> list[int]:
-            return [site, next((end for end in self._ends(site) if end in named), site)]
-
-        def to(end: int) -> float:
-            for first, second in itertools.product(forms(start), forms(end)):
-                time = 0.0 if first == second else table.get((first, second), table.get((second, first)))
-                if time is not None:
-                    return time
-            return math.inf
-
-        return np.array([to(end) for end in range(self._network.size + len(self._depots))])
-
-    def _ends(self, site: int) -> list[int]:
-        link = site - len(self._network.nodes)
-        return list(self._network.ends[link].tolist()) if 0 <= link < len(self._network.links) else [site]
+    def with_closed(self, closed: int) -> Routes:
+        if closed != self._closed:
+            areas = self._routes.areas
+            areas.closed[:] = pack([closed], len(self._routes.found.touched))[0]
+            areas.closed_count, self._closed = closed.bit_count(), closed
+        return self._routes
 
 
-def _middle(surface: Surface, legs: Floats) -> Floats:
-    """The point half way along a route."""
-    km = surface.distances(legs[:, 0], legs[:, 1])
-    reached = np.cumsum(km)
-    leg = int(np.searchsorted(reached, reached[-1] / 2))
-    if not km[leg]:
-        return np.asarray(legs[leg, 0])
-    share = (reached[leg] - reached[-1] / 2) / km[leg]
-    weights, angle = np.array([share, 1 - share]), km[leg] / EARTH_RADIUS_KM
-    weights = np.sin(weights * angle) / np.sin(angle) if surface is Surface.SPHERE else weights
-    return np.asarray(weights @ legs[leg])
+@entry_kernel
+def _length(routes: Routes, start: int, end: int) -> float:
+    return route_length(routes, start, end)
+
+
+@entry_kernel
+def _fill_lengths(routes: Routes, start: int, ends: Ints, lengths: Floats) -> None:
+    for place in range(len(ends)):
+        lengths[place] = route_length(routes, start, ends[place])
+
+
+@entry_kernel
+def _fill_areas(routes: Routes, start: int, end: int, touched: Flags) -> None:
+    mark_areas(routes, start, end, touched, 0)

@@ -1,0 +1,130 @@
+"""The nodes within some km of a component: those about which a disk of that radius would touch it."""
+
+import math
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from aftershock.sim.core.bitsets import from_members
+from aftershock.sim.core.geometry import TOUCH_KM, Surface, Vector, between_legs
+from aftershock.sim.core.jit import Flags, Floats, Ints, entry_kernel, inner_kernel
+from aftershock.sim.core.structs import Struct
+from aftershock.sim.networks.network import Network
+from aftershock.sim.routing.kd_tree import KdTree, kd_tree
+from aftershock.sim.routing.points import point, squared_chord
+
+_LEAF_SIZE = 16
+_MARGIN_KM = 1e-6
+"""Far more than rounding can move a bound."""
+_TREES: WeakKeyDictionary[Network, KdTree] = WeakKeyDictionary()
+
+
+class NodeIndex(Struct):
+    """For one thread."""
+
+    tree: KdTree
+    sphere: bool
+    km: float
+    chord: float
+    """A little more than the straight distance between points that are `km` apart."""
+    first_leg: Ints
+    legs: Floats
+    """Two points for each leg. Those of component c are from `first_leg[c]` up to `first_leg[c + 1]`."""
+    found: Ints
+    is_found: Flags
+    """All false between searches."""
+
+
+def node_index(network: Network, km: float) -> NodeIndex:
+    surface, (legs, owners), nodes = network.get_surface(), network.outline, len(network.nodes)
+    if network not in _TREES:
+        _TREES[network] = kd_tree(legs[:nodes, 0], _LEAF_SIZE)
+    return NodeIndex(
+        tree=_TREES[network],
+        sphere=surface is Surface.SPHERE,
+        km=km,
+        chord=surface.chord(km) + surface.chord(_MARGIN_KM),
+        first_leg=np.append(0, np.cumsum(np.bincount(owners))),
+        legs=legs.ravel(),
+        found=np.zeros(nodes, dtype=np.int64),
+        is_found=np.zeros(nodes, dtype=np.bool_),
+    )
+
+
+@inner_kernel
+def nodes_near(index: NodeIndex, component: int) -> int:
+    """List them at the front of `index.found`, in no particular order, and return how many there are."""
+    return _finish(index, _add_near(index, component, 0))
+
+
+def nodes_near_any(index: NodeIndex, components: Ints) -> int:
+    """The bit set of the nodes near any of these components."""
+    return from_members(
+        index.found[: _list_near_any(index, np.ascontiguousarray(components, dtype=np.int64))]
+    )
+
+
+@entry_kernel
+def _list_near_any(index: NodeIndex, components: Ints) -> int:
+    count = 0
+    for place in range(len(components)):
+        count = _add_near(index, components[place], count)
+    return _finish(index, count)
+
+
+@inner_kernel
+def _finish(index: NodeIndex, count: int) -> int:
+    for place in range(count):
+        index.is_found[index.found[place]] = False
+    return count
+
+
+@inner_kernel
+def _add_near(index: NodeIndex, component: int, count: int) -> int:
+    tree = index.tree
+    for leg in range(index.first_leg[component], index.first_leg[component + 1]):
+        a, b = point(index.legs, 2 * leg), point(index.legs, 2 * leg + 1)
+        # On the sphere the leg bulges from its chord, by the sagitta.
+        bulge = 1 - math.sqrt(max(1 - squared_chord(a, b) / 4, 0.0)) if index.sphere else 0.0
+        cell, reach = 1, index.chord + bulge
+        while cell and count < len(index.found):
+            if _may_reach(tree.boxes, cell, a, b, reach):
+                if cell < tree.leaves:
+                    cell *= 2
+                    continue
+                count = _add_from_leaf(index, cell, a, b, reach, count)
+            while cell & 1:
+                cell >>= 1
+            cell += cell > 0
+    return count
+
+
+@inner_kernel
+def _may_reach(boxes: Floats, cell: int, a: Vector, b: Vector, reach: float) -> bool:
+    """Whether the ball about a cell comes within `reach` of the chord from `a` to `b`."""
+    low, high = point(boxes, 2 * cell), point(boxes, 2 * cell + 1)
+    centre = (low[0] + high[0]) / 2, (low[1] + high[1]) / 2, (low[2] + high[2]) / 2
+    reach += math.sqrt(squared_chord(low, high)) / 2
+    return _squared_to_chord(centre, a, b) <= reach * reach
+
+
+@inner_kernel
+def _add_from_leaf(index: NodeIndex, leaf: int, a: Vector, b: Vector, reach: float, count: int) -> int:
+    tree = index.tree
+    first = (leaf - tree.leaves) * tree.leaf_size
+    for slot in range(first, first + tree.leaf_size):
+        node, at = tree.numbers[slot], point(tree.coordinates, slot)
+        if node < 0 or index.is_found[node] or _squared_to_chord(at, a, b) > reach * reach:
+            continue
+        if between_legs(at, at, a, b, index.sphere) <= index.km + TOUCH_KM:
+            index.found[count], index.is_found[node] = node, True
+            count += 1
+    return count
+
+
+@inner_kernel
+def _squared_to_chord(at: Vector, a: Vector, b: Vector) -> float:
+    x, y, z = b[0] - a[0], b[1] - a[1], b[2] - a[2]
+    along, whole = (at[0] - a[0]) * x + (at[1] - a[1]) * y + (at[2] - a[2]) * z, x * x + y * y + z * z
+    share = 0.0 if along <= 0 else 1.0 if along >= whole else along / whole
+    return squared_chord(at, (a[0] + share * x, a[1] + share * y, a[2] + share * z))

@@ -1,0 +1,189 @@
+"""The three ways to travel between sites. Each holds read-only tables, and makes the structs of a thread.
+
+Sites are numbered as the components, and then any that are off the network.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from aftershock.sim.core.geometry import Place, Surface
+from aftershock.sim.core.jit import Flags, Ints
+from aftershock.sim.core.structs import Callbacks, Handler, Struct
+from aftershock.sim.hazards.footprints import Footprint
+from aftershock.sim.networks.network import Network
+from aftershock.sim.routing.closed_areas import RouteFound, closures_by_site, open_areas
+from aftershock.sim.routing.kd_tree import KdTree, kd_tree
+from aftershock.sim.routing.network_search import (
+    network_search,
+    roads_of,
+    search_closed_network,
+    search_open_network,
+)
+from aftershock.sim.routing.obstacles import detour_search, obstacles_of, search_round_obstacles
+from aftershock.sim.routing.points import SitePoints, middles
+from aftershock.sim.routing.routes import Routes
+from aftershock.sim.routing.site_index import SiteIndex
+from aftershock.sim.routing.site_set import SiteScan, SiteSet, SitesOnNetwork, scan_members, search_outwards
+from aftershock.sim.routing.site_tree import LEAF_SIZE, SiteTree, positions_in, search_tree
+from aftershock.sim.routing.travel_table import TravelTable, look_up_trip
+
+
+class WayToTravel(ABC):
+    def __init__(self, size: int, areas: Sequence[int]) -> None:
+        """`size` is the number of sites, and `areas` has the bit set of those in each closure's area."""
+        self._size, self._closures = size, len(areas)
+        self._closures_by_site = closures_by_site(areas, size)
+        self._points = SitePoints(coordinates=np.zeros(3), sphere=False, detour=1.0)
+
+    @abstractmethod
+    def reach(self, site: int) -> int:
+        """The bit set of the sites to which there is a way while nothing is closed."""
+
+    def routes(self) -> Routes:
+        routes = Routes(
+            points=self._points,
+            areas=open_areas(*self._closures_by_site, self._closures),
+            found=RouteFound(touched=np.zeros(self._closures, dtype=np.bool_)),
+            searches=_no_callbacks(),
+        )
+        self._add_searches(routes)
+        return routes
+
+    def site_index(self, routes: Routes) -> SiteIndex:
+        """An empty one, for the same thread as `routes`."""
+        sites = SiteSet(members=np.zeros(self._size, np.int64), places=np.zeros(self._size, np.int64))
+        cells, positions = self._tree
+        tree = SiteTree(
+            sites=sites,
+            points=self._points,
+            tree=cells,
+            positions=positions,
+            occupied=np.zeros(2 * cells.leaves, dtype=np.int64),
+            stack=np.zeros(64, dtype=np.int64),
+            gaps=np.zeros(64),
+        )
+        index = SiteIndex(sites=sites, straight=False, tree=tree, search=_no_callbacks())
+        self._add_nearest_search(index, routes)
+        return index
+
+    @cached_property
+    def _tree(self) -> tuple[KdTree, Ints]:
+        tree = kd_tree(self._points.coordinates.reshape(-1, 3), LEAF_SIZE)
+        return tree, positions_in(tree)
+
+    @abstractmethod
+    def _add_searches(self, routes: Routes) -> None: ...
+
+    @abstractmethod
+    def _add_nearest_search(self, index: SiteIndex, routes: Routes) -> None: ...
+
+
+class StraightTravel(WayToTravel):
+    def __init__(
+        self,
+        network: Network,
+        places: Sequence[Place | None],
+        detour: float,
+        areas: Sequence[int],
+        footprints: Sequence[Footprint | None],
+    ) -> None:
+        """`places` are those of the sites off the network, with None for a number that is not in use."""
+        super().__init__(network.size + len(places), areas)
+        surface, points = network.get_surface(), middles(network)
+        off_network = [surface.points([place])[0] if place is not None else points[0] for place in places]
+        coordinates = np.append(points, off_network)
+        self._points = SitePoints(coordinates=coordinates, sphere=surface is Surface.SPHERE, detour=detour)
+        self._obstacles = obstacles_of(surface, footprints) if any(footprints) else None
+        self._all = _bits(np.append(np.ones(network.size), [place is not None for place in places]) > 0)
+
+    def reach(self, site: int) -> int:
+        return self._all
+
+    def _add_searches(self, routes: Routes) -> None:
+        if self._obstacles is not None:
+            search = detour_search(self._obstacles, self._points, routes.areas, routes.found)
+            routes.closed_search = _register(routes, search_round_obstacles, search)
+
+    def _add_nearest_search(self, index: SiteIndex, routes: Routes) -> None:
+        index.straight = True
+        index.search.register(search_tree, index.tree)
+
+
+class NetworkTravel(WayToTravel):
+    """The routes are those of the intact network: a cut cable does not close the road beside it."""
+
+    def __init__(self, network: Network, detour: float, areas: Sequence[int]) -> None:
+        super().__init__(network.size, areas)
+        self._roads = roads_of(network, detour)
+        self._parts: dict[int, int] = {}
+
+    def reach(self, site: int) -> int:
+        part = int(self._roads.parts[site])
+        if part not in self._parts:
+            self._parts[part] = _bits(self._roads.parts == part)
+        return self._parts[part]
+
+    def _add_searches(self, routes: Routes) -> None:
+        search = routes._network_search = network_search(self._roads, routes.areas, routes.found)
+        routes.open_search = _register(routes, search_open_network, search)
+        if self._closures:
+            routes.closed_search = _register(routes, search_closed_network, search)
+
+    def _add_nearest_search(self, index: SiteIndex, routes: Routes) -> None:
+        assert routes._network_search is not None
+        index.search.register(
+            search_outwards, SitesOnNetwork(sites=index.sites, search=routes._network_search)
+        )
+
+
+class TableTravel(WayToTravel):
+    """Where the table has no time for a link, the link is at the first of its ends that the table names."""
+
+    def __init__(
+        self, network: Network, size: int, seconds: Mapping[tuple[int, int], float], areas: Sequence[int]
+    ) -> None:
+        super().__init__(size, areas)
+        both_ways = {(end, start): time for (start, end), time in seconds.items()} | dict(seconds)
+        trips = sorted(both_ways)
+        starts, self._ends = np.array(trips, dtype=np.int64).reshape(-1, 2).T.copy()
+        self._seconds = np.array([both_ways[trip] for trip in trips], dtype=float)
+        self._first = np.append(0, np.cumsum(np.bincount(starts, minlength=size)))
+        self._stand_ins, named = np.arange(size), np.diff(self._first) > 0
+        of_links = self._stand_ins[len(network.nodes) : network.size]
+        for ends in network.ends.T[::-1]:
+            of_links[named[ends]] = ends[named[ends]]
+
+    def reach(self, site: int) -> int:
+        listed = np.zeros(self._size, dtype=np.bool_)
+        for start in (site, self._stand_ins[site]):
+            listed[start] = listed[self._ends[self._first[start] : self._first[start + 1]]] = True
+        return _bits(listed | listed[self._stand_ins])
+
+    def _add_searches(self, routes: Routes) -> None:
+        table = TravelTable(
+            first=self._first,
+            ends=self._ends,
+            seconds=self._seconds,
+            stand_ins=self._stand_ins,
+            found=routes.found,
+        )
+        routes.open_search = _register(routes, look_up_trip, table)
+
+    def _add_nearest_search(self, index: SiteIndex, routes: Routes) -> None:
+        index.search.register(scan_members, SiteScan(sites=index.sites, routes=routes))
+
+
+def _no_callbacks() -> Callbacks:
+    return Callbacks(functions=np.empty(0, dtype=np.int64), structs=np.empty(0, dtype=np.int64))
+
+
+def _register(routes: Routes, handler: Handler, struct: Struct) -> int:
+    routes.searches.register(handler, struct)
+    return len(routes.searches.functions) - 1
+
+
+def _bits(flags: Flags) -> int:
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
