@@ -1,6 +1,5 @@
 """A warning, early in a computation, that at its present rate it will take hours."""
 
-import os
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -9,8 +8,6 @@ from typing import Any, TypeVar
 
 from aftershock.sim.core.errors import LongRunWarning
 from aftershock.sim.core.units import UNITS, format_span
-from aftershock.sim.parallel.batches import Workers
-from aftershock.sim.parallel.process_pool import ProcessPool
 
 LONG_SECONDS = UNITS["h"]
 _STEADY_SECONDS = 3
@@ -32,11 +29,10 @@ class DurationForecast:
         self._first: tuple[float, float] | None = None
         self._warned = False
 
-    def probe(self, job: Callable[[range], Any], runs: int, workers: Workers) -> None:
-        """Time ever more runs here, until `runs` of them look short or the pace is steady."""
-        if runs < _FEWEST_TO_PROBE or not (workers == 1 or isinstance(workers, ProcessPool)):
+    def probe(self, job: Callable[[range], Any], runs: int, cores: int) -> None:
+        """Time ever more runs here, until `runs` of them on the `cores` look short or the pace is steady."""
+        if runs < _FEWEST_TO_PROBE:
             return
-        cores = min(workers.width(), os.cpu_count() or 1) if isinstance(workers, ProcessPool) else 1
         count, seconds = 1, _time_runs(job, range(1))
         if seconds < _START_UP_SECONDS:
             began, seconds = time.monotonic(), _time_runs(job, range(1, 2))

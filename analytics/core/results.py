@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Protocol
 
 from aftershock.processes.language.result_spec import ResultSpec, recover_spec
@@ -231,7 +231,8 @@ class Result(HtmlRepr, Picklable):
     seed, runs : int or None
         The seed and the number of runs of a sampled method.
     details : mapping
-        What is particular to the method, such as the `states` and `depth` of a chain.
+        What is particular to the method, such as the `states` and `depth` of a chain, or the `engine` that
+        simulated.
     notes : tuple of str
         What a reader must know before citing the figures.
     evidence : object or None
@@ -272,6 +273,14 @@ class Result(HtmlRepr, Picklable):
     measure: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     is_saved: bool = field(default=False, repr=False, compare=False)
     declared: Mapping[str, ResultSpec] = field(default_factory=dict, repr=False, compare=False, kw_only=True)
+
+    def __eq__(self, other: object) -> bool:
+        """Like the time that it took, the engine does not count."""
+        return self._compared() == other._compared() if type(other) is type(self) else NotImplemented
+
+    def _compared(self) -> dict[str, Any]:
+        compared = {one.name: getattr(self, one.name) for one in fields(self) if one.compare}
+        return compared | {"details": {key: value for key, value in self.details.items() if key != "engine"}}
 
     @property
     def specs(self) -> dict[str, ResultSpec]:

@@ -1,10 +1,11 @@
 """The loop of every sampled method: batches added up in order, with workers, checkpoints and Ctrl-C."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from contextlib import AbstractContextManager, closing
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 from aftershock.analytics.core.long_run_warning import DurationForecast
@@ -17,6 +18,7 @@ from aftershock.sim.parallel.batches import Batches, Progress, Workers, map_in_o
 from aftershock.sim.parallel.interrupts import CtrlC
 from aftershock.sim.parallel.pools import open_pool
 from aftershock.sim.parallel.process_pool import ProcessPool
+from aftershock.sim.parallel.threads import ThreadedJob, map_on_threads, thread_count, usable_cores
 
 _Batch = TypeVar("_Batch")
 _Sums = TypeVar("_Sums")
@@ -42,6 +44,7 @@ def run_batches(
 ) -> _Answer:
     """The `answer` to what `add` makes of the empty `sums` and each batch that `job` gives.
 
+    For a `ThreadedJob`, a number of `workers` is a number of threads.
     It stops before `runs` once `enough`, a share of the way to some other goal, reaches 1.
     A checkpoint keeps tallies, arrays and plain values, in any tuples, lists and dicts. Of any other object
     it keeps what its method `sums` gives, from which `revive` must make it again.
@@ -68,15 +71,12 @@ def run_batches(
                         sums, done = revive(stored), saved
                     share = enough(sums)
             left = Batches(range(done, done if share >= 1 else runs), batch_size)
-            if left and (pool == 1 or isinstance(pool, ProcessPool)):  # Others may be on larger machines.
-                what, needed = memory(len(left[0]))
-                require_memory(what, needed)
-                if isinstance(pool, ProcessPool) and len(left) > 1:
-                    pool.require_room(len(left), needed, f", each with {what}," if needed > 2**20 else "")
+            is_local = pool == 1 or isinstance(pool, ProcessPool)  # Others may be on larger machines.
+            cores, arriving = _share_out(job, left, pool, memory) if left and is_local else (0, None)
             pace = DurationForecast(max(done / runs, share))
-            if probe and sampled and share < 1:
-                pace.probe(job, runs - done, pool)
-            with closing(map_in_order(job, left, pool)) as arrivals:
+            if probe and sampled and cores:
+                pace.probe(partial(_play_and_discard, job, batch_size), runs - done, cores)
+            with closing(arriving or map_in_order(job, left, pool)) as arrivals:
                 for batches in arrivals:
                     with ctrl_c.held():
                         for batch in batches:
@@ -99,6 +99,30 @@ def run_batches(
         )
         raise WorkersLostError(f"{loss}. {done:,} of {runs:,} {noun} were done", so_far) from loss.__cause__
     return answer(sums)
+
+
+def _share_out(
+    job: Callable[[range], _Batch],
+    batches: Batches,
+    pool: Workers,
+    memory: Callable[[int], tuple[str, float]],
+) -> tuple[int, Generator[list[_Batch], None, None]]:
+    """For work on this machine, if memory allows: the cores that will be used, and the results to come."""
+    what, needed = memory(len(batches[0]))
+    require_memory(what, needed)
+    if isinstance(job, ThreadedJob):
+        job.load()
+        count = thread_count(job, pool, len(batches), needed)
+        return min(count, usable_cores()), map_on_threads(job, batches, count)
+    if isinstance(pool, ProcessPool) and len(batches) > 1:
+        pool.require_room(len(batches), needed, f", each with {what}," if needed > 2**20 else "")
+        return min(pool.width(), usable_cores()), map_in_order(job, batches, pool)
+    return 1, map_in_order(job, batches, pool)
+
+
+def _play_and_discard(job: Callable[[range], object], batch_size: int, runs: range) -> None:
+    for batch in Batches(runs, batch_size):
+        job(batch)
 
 
 def interrupted_error(why: str, so_far: Any) -> Interrupted:

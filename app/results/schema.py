@@ -67,7 +67,7 @@ RESULT: dict[str, Any] = LISTING | {
     "results": {"*": FIGURE},
     "curve?": {"times": [NUMBER], "value": [NUMBER], "low": [NUMBER_OR_NULL], "high": [NUMBER_OR_NULL]},
     "table?": [{}],
-    "details": {"horizon?": TEXT, "sources?": [{}]},
+    "details": {"horizon?": TEXT, "engine?": TEXT, "sources?": [{}]},
     "notes": [TEXT],
     "measure?": {"metric": TEXT, "control_time?": NUMBER},
 }

@@ -15,6 +15,7 @@ from aftershock.sim.parallel.batches import Progress
 from aftershock.views.labels import short
 
 _WIDEST_LIST = 50
+_ENGINES = {"simpy": "SimPy"}
 _COUNTS_OF_A_MODEL = {"nodes", "links", "events", "failure_sets", "rate_per_year"}
 
 
@@ -127,6 +128,9 @@ def effort_of(result: Result) -> str:
     if result.runs is not None:
         length = f" of {details['horizon']}" if "horizon" in details else ""
         how = f"{count_of(result.runs, 'run')}{length}, seed {result.seed}"
+        how += (
+            f", {_ENGINES.get(details['engine'], details['engine'])} engine" if details.get("engine") else ""
+        )
     elif "by" in details:
         how = f"by {details['by']}"
     elif "chain" in details:

@@ -1,10 +1,10 @@
 """Summaries of one simulated run: an episode, averages over a horizon, or a trace."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import repeat
 from operator import add, mul
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -75,6 +75,10 @@ class Episodes:
             _rows([run.by_name for run in runs]),
         )
 
+    def followed_by(self, later: "Episodes") -> "Episodes":
+        firsts = np.append(self.firsts[:-1], self.firsts[-1] + later.firsts)
+        return replace(_joined(self, later), firsts=firsts)
+
     def __len__(self) -> int:
         return len(self.disasters)
 
@@ -98,8 +102,20 @@ class HorizonRuns:
             _rows([run.by_name for run in runs]),
         )
 
+    def followed_by(self, later: "HorizonRuns") -> "HorizonRuns":
+        return _joined(self, later)
+
     def __len__(self) -> int:
         return len(self.disasters)
+
+
+_Runs = TypeVar("_Runs", Episodes, HorizonRuns)
+
+
+def _joined(first: _Runs, later: _Runs) -> _Runs:
+    if not (first and later):
+        return first or later
+    return type(first)(*map(np.concatenate, zip(vars(first).values(), vars(later).values(), strict=True)))
 
 
 def _rows(rows: list[Row]) -> Floats:

@@ -31,7 +31,18 @@ class DaskClient(Protocol):
 
 
 Workers: TypeAlias = int | str | Executor | DaskClient | Pool
-"""A number of processes, an executor, a Dask client, or the address of a Dask scheduler."""
+"""A number of processes or threads, an executor, a Dask client, or the address of a Dask scheduler."""
+
+
+class _DefaultWorkers(int):
+    """The default has always been 1, but must be told from a 1 that was asked for."""
+
+    def __reduce__(self) -> str:
+        return "DEFAULT_WORKERS"
+
+
+DEFAULT_WORKERS = _DefaultWorkers(1)
+"""This process alone. In it, compiled code may use every core, which `workers=1` forbids."""
 
 
 class ExternalExecutor:
@@ -74,7 +85,7 @@ class ExternalExecutor:
 @contextmanager
 def open_pool(workers: Workers) -> Iterator[Workers]:
     """`workers` made ready, for one piece of work or several: a `Pool`, or 1 for this process."""
-    if isinstance(workers, ProcessPool | ExternalExecutor | DaskPool):
+    if isinstance(workers, ProcessPool | ExternalExecutor | DaskPool | _DefaultWorkers):
         yield workers
     elif isinstance(workers, Number) and check_int("workers", workers, 1) == 1:
         yield 1

@@ -20,13 +20,19 @@ def fail(message: str, status: int | str = BAD_INPUT) -> NoReturn:
     sys.exit(status)
 
 
+def warn(*messages: object) -> None:
+    for message in messages:
+        print(views.sanitize(views.flatten(f"warning: {message}")), file=sys.stderr)
+
+
 def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     """Python and Typer would both end an exception that nothing caught with status 1."""
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
         try:
-            command(**options)
+            with _printing_notices():
+                command(**options)
         except MemoryError:
             fail("the work ran out of memory; ask for less, or use a larger machine")
         except OSError as error:
@@ -37,6 +43,23 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
             fail("this is a fault in Aftershock, and the lines above say where", FAULT)
 
     return run
+
+
+@contextlib.contextmanager
+def _printing_notices() -> Iterator[None]:
+    """Print what the package logs, such as that it is compiling, as a warning."""
+    import logging
+
+    class Printer(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            warn(record.getMessage())
+
+    logger, printer = logging.getLogger("aftershock"), Printer(logging.WARNING)
+    logger.addHandler(printer)
+    try:
+        yield
+    finally:
+        logger.removeHandler(printer)
 
 
 @contextlib.contextmanager

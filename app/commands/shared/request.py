@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aftershock import views
-from aftershock.commands.shared.exits import DISAGREEMENT, INTERRUPTED, fail
+from aftershock.commands.shared.exits import DISAGREEMENT, INTERRUPTED, fail, warn
 from aftershock.commands.shared.generic import views_for
 from aftershock.sim.core.errors import (
     AssumptionWarning,
@@ -159,10 +159,10 @@ class Request:
 
     def _open_pool(self) -> AbstractContextManager["Workers"]:
         """One pool for the whole command, from reading its catalogues on."""
-        from aftershock.sim.parallel.pools import open_pool
+        from aftershock.sim.parallel.pools import DEFAULT_WORKERS, open_pool
 
         if self._scheduler is None:
-            return open_pool(1 if self._workers is None else self._workers)
+            return open_pool(DEFAULT_WORKERS if self._workers is None else self._workers)
         if self._workers is not None:
             raise ModelError("give --workers or --scheduler, not both")
         if ":" not in self._scheduler:
@@ -177,11 +177,6 @@ def given(**options: Any) -> dict[str, Any]:
 
 def print_answer(document: dict[str, Any], text: str, as_json: bool) -> None:
     print(json.dumps(document, allow_nan=False) if as_json else views.sanitize(text))
-
-
-def warn(*messages: object) -> None:
-    for message in messages:
-        print(views.sanitize(views.flatten(f"warning: {message}")), file=sys.stderr)
 
 
 @contextmanager

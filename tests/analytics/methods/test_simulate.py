@@ -8,7 +8,7 @@ from support.models import line, misses
 
 import aftershock as ash
 from aftershock.analytics.core.confidence import Tally
-from aftershock.analytics.methods import simulate
+from aftershock.analytics.sampling import jobs
 from aftershock.processes import (
     Crews,
     Distribution,
@@ -118,7 +118,7 @@ def test_workers_change_nothing_and_take_lambdas():
 def test_a_full_cache_changes_nothing(monkeypatch):
     model = ash.example("triangle")
     roomy = ash.simulate(model, 300)
-    monkeypatch.setattr(simulate, "CACHE_CAPACITY", 50)
+    monkeypatch.setattr(jobs, "CACHE_CAPACITY", 50)
     assert ash.simulate(model, 300) == roomy
 
 
