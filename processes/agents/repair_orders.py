@@ -4,7 +4,6 @@ An order sees the components that wait: those that are failed and that no crew h
 for the network as it will be when the jobs in hand are done.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ from aftershock.sim.metrics.base import BoundMetric
 from aftershock.sim.metrics.servers import first_least
 from aftershock.sim.metrics.tracked_metric import SetTracker, without_trackers
 from aftershock.sim.metrics.tracked_parts import pairs_tracker
+from aftershock.sim.networks.betweenness import betweenness
 from aftershock.sim.networks.cache_capacity import cache_capacity
 from aftershock.sim.networks.network import Network
 from aftershock.sim.networks.state import State
@@ -160,25 +160,16 @@ def order_on(metric: BoundMetric, order: OrderLike) -> Order:
         return _BY_NAME[check_choice("repair order", order, STRATEGIES)](metric)
     ranking = [metric.network.index(component) for component in order]
     if len(set(ranking)) < len(ranking):
-        twice = next(order[n] for n, component in enumerate(ranking) if component in ranking[:n])
+        places: dict[int, int] = {}
+        twice = next(order[n] for n, component in enumerate(ranking) if places.setdefault(component, n) != n)
         raise ModelError(f"the repair order lists {twice!r} twice")
     return Ranked(metric, ranking)
 
 
 def by_betweenness(network: Network) -> list[int]:
     """Components by the number of the intact network's shortest paths that use them, most first."""
-    import networkx as nx
-
-    # Whole millimetres make equal routes tie exactly, and one more keeps links of no length in the count.
-    millimetres = [1 if math.isnan(km) else round(km * 1e6) + 1 for km in network.lengths]
-    nodes, graph = len(network.nodes), nx.MultiGraph()
-    graph.add_nodes_from(range(nodes))
-    for link, (first, second) in enumerate(network.ends.tolist()):
-        graph.add_edge(first, second, key=nodes + link, length=millimetres[link])
-    paths = nx.betweenness_centrality(graph, normalized=False, weight="length", endpoints=True)
-    on_links = nx.edge_betweenness_centrality(graph, normalized=False, weight="length")
-    paths |= {link: count for (_, _, link), count in on_links.items()}
-    return sorted(range(network.size), key=lambda component: -round(paths[component], 6))
+    ranking: list[int] = np.argsort(-betweenness(network).round(6), kind="stable").tolist()
+    return ranking
 
 
 @kernel

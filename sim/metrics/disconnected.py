@@ -5,19 +5,17 @@ import numpy as np
 from aftershock.sim.metrics.base import BoundMetric
 from aftershock.sim.networks.display_names import label
 from aftershock.sim.networks.network import Network
-from aftershock.sim.networks.union_find import root
+from aftershock.sim.networks.percolation import label_parts
 
 _MOST_NAMED = 3
 
 
 def connected_parts(network: Network) -> list[list[int]]:
     """The numbers of the nodes in each part, with the largest part first."""
-    parents = np.arange(len(network.nodes))
-    for first, second in network.ends.tolist():
-        parents[root(parents, first)] = root(parents, second)
+    labels, _ = label_parts(network.ends, np.ones(len(network.nodes), dtype=np.bool_))
     parts: dict[int, list[int]] = {}
-    for node in range(len(parents)):
-        parts.setdefault(root(parents, node), []).append(node)
+    for node, first in enumerate(labels.tolist()):
+        parts.setdefault(first, []).append(node)
     return sorted(parts.values(), key=len, reverse=True)
 
 

@@ -12,16 +12,13 @@ from aftershock.sim.core.jit import Flags, Ints, inner_kernel
 from aftershock.sim.core.structs import Handler, Struct
 from aftershock.sim.metrics.tracker import (
     NO_CHANGE,
-    Adjacency,
-    Indices,
     MetricTracker,
     TrackedState,
-    adjacency_of,
     intact_state,
     new_tracker,
     take_change,
-    widen,
 )
+from aftershock.sim.networks.adjacency import Adjacency, Indices, adjacency_of, widen
 from aftershock.sim.networks.network import Network
 
 WEIGHT_BITS = 60

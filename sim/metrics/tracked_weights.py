@@ -7,14 +7,13 @@ from aftershock.sim.core.structs import Struct
 from aftershock.sim.metrics.exact_sum import ExactSum, add_term, exact_sum, rounded
 from aftershock.sim.metrics.tracker import (
     NO_CHANGE,
-    Adjacency,
     MetricTracker,
     TrackedState,
-    adjacency_of,
     intact_state,
     new_tracker,
     take_change,
 )
+from aftershock.sim.networks.adjacency import Adjacency, adjacency_of
 from aftershock.sim.networks.network import Network
 
 

@@ -1,17 +1,75 @@
-"""Which nodes of a damaged network lack a supplier, or are cut off from their connected group."""
+"""Which nodes of a damaged network lack a supplier, or are cut off from their connected group.
+
+A node is unsupplied if it is down only for want of supply. Within a cycle of needs it still counts as a
+supplier (it is viable) if it would work as soon as the others did.
+"""
 
 from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from threading import Lock
+from typing import Any
 
 import numpy as np
 
-from aftershock.sim.core.bitsets import bit_set, first_member, members
+from aftershock.sim.core.bitsets import from_members, trailing_zeros, words_for
 from aftershock.sim.core.errors import ModelError
-from aftershock.sim.networks.dependencies import NO_CYCLE, Dependencies, Needs, alternatives
+from aftershock.sim.core.jit import Flags, Ints, entry_kernel, inner_kernel
+from aftershock.sim.core.structs import Callbacks, Struct, call_back
+from aftershock.sim.networks.adjacency import adjacency_of
+from aftershock.sim.networks.cache_capacity import cache_capacity
+from aftershock.sim.networks.connected_groups import (
+    ConnectedGroups,
+    IndexLists,
+    find_cut_off,
+    first_node_apart,
+    index_lists,
+)
+from aftershock.sim.networks.dependencies import NO_CYCLE, Needs, alternatives
 from aftershock.sim.networks.network import Network
-from aftershock.sim.networks.percolation import largest_part
 from aftershock.sim.networks.state import UNSUPPLIED, State
 
-_CACHE_SIZE = 100_000
+
+class Worklist(Struct):
+    """Numbers that wait to be dealt with, each at most once."""
+
+    items: Ints
+    is_listed: Flags
+    count: int = 0
+
+
+class SupplyTracker(Struct):
+    """It follows which nodes lack supply. It is mutable, so each thread needs its own."""
+
+    lacking: Flags
+    """For each node, whether it has an unmet need or is cut off, as of the last `refresh`."""
+    changed: Ints
+    """It begins with the nodes whose flag the last `refresh` changed, in no particular order."""
+
+    matters: Flags
+    """For each component, whether its status can make any difference."""
+    needers: Ints
+    """For each need, the node that has it."""
+    can_meet: IndexLists
+    """For each node, the needs of which it is a supplier."""
+    cycles: Ints
+    cycle_members: IndexLists
+    grouped: Ints
+    groups: Callbacks
+
+    out: Flags
+    down: Flags
+    down_count: int = 0
+    supplying: Flags
+    """Whether each node is up, as far as `offers` has been told."""
+    viable: Flags
+    cut_off: Flags
+    offers: Ints
+    """For each need, how many of its suppliers are up, or viable and in the same cycle as its node."""
+    unmet: Ints
+    """For each node, how many of its needs have no offer."""
+    pending: Worklist
+    touched: Worklist
+    touched_cycles: Worklist
 
 
 class Supplies:
@@ -19,94 +77,283 @@ class Supplies:
 
     def __init__(self, network: Network, needs: Needs, groups: Sequence[Iterable[Hashable]]) -> None:
         self._network = network
-        self._needs: dict[int, list[int]] = {}
+        needers: list[int] = []
+        suppliers: list[list[int]] = []
         for name, own in alternatives(needs).items():
-            self._needs.setdefault(first_member(self._nodes([name])), []).extend(map(self._nodes, own))
-        self._groups = [self._nodes(group) for group in groups]
-        self.dependents = bit_set(node for node, own in self._needs.items() if own)
-        for group in self._groups:
-            self.dependents |= group
-            if apart := network.ids(group & ~self._largest_part(group, 0)):
-                raise ModelError(
-                    f"{apart[0]!r} is cut off from its connected group even in the intact network"
-                )
+            needers += self._nodes([name]) * len(own)
+            suppliers += map(self._nodes, own)
+        self._needers, self._suppliers = np.array(needers, dtype=np.int64), index_lists(suppliers)
+        self._groups = index_lists([self._nodes(group) for group in groups])
+        self.dependents = from_members(np.concatenate([self._needers, self._groups.items]))
+        if len(self._groups.items) and (apart := first_node_apart(self._connected_groups())) >= 0:
+            raise ModelError(
+                f"{network.nodes[apart].id!r} is cut off from its connected group even in the intact network"
+            )
         if not self.dependents:
             raise ModelError("no node needs any other")
-        self._cycles = self._find_cycles()
-        self._cache: dict[Hashable, int] = {}
+        self._cycles, self._matters = self._find_cycles(), self._find_what_matters()
+        self._mattering = from_members(np.flatnonzero(self._matters))
+        self._cache: dict[tuple[int, int], int] = {}
+        self._last = State(), 0
 
     def unsupplied_nodes(self, state: State) -> int:
-        """The nodes with an unmet need.
+        """The nodes with an unmet need, and those that are cut off."""
+        asked, lacking = self._last
+        if asked is not state:
+            key = state.set(UNSUPPLIED, 0).down & self._mattering, state.down & self._mattering
+            if (lacking := self._cache.get(key, -1)) < 0:
+                if len(self._cache) >= cache_capacity(3 * self._network.size):
+                    self._cache.clear()
+                lacking = self._cache[key] = self._by_sets.lacking(*key)
+            self._last = state, lacking
+        return lacking
 
-        A node is unsupplied if it is down only for want of supply. Within a cycle it still counts as a
-        supplier (it is viable) if it would work as soon as the others did.
-        """
-        if (key := (state.failed, state.values)) not in self._cache:
-            down = state.down
-            unsupplied = down & ~state.set(UNSUPPLIED, 0).down
-            if len(self._cache) >= _CACHE_SIZE:
-                self._cache.clear()
-            viable = unsupplied & ~(cut_off := self._cut_off(down, unsupplied))
-            while (unmet := self._unmet(down, viable)) & viable:
-                viable &= ~unmet
-            self._cache[key] = unmet | cut_off
-        return self._cache[key]
-
-    def _unmet(self, down: int, viable: int) -> int:
-        return bit_set(
-            node
-            for node, own in self._needs.items()
-            if not all(need & (~down | viable & self._cycles[node]) for need in own)
+    def tracker(self) -> SupplyTracker:
+        """A new tracker on the intact network."""
+        nodes, cycles = len(self._network.nodes), int(self._cycles.max()) + 1
+        groups = self._connected_groups()
+        callbacks = Callbacks(functions=np.zeros(0, dtype=np.int64), structs=np.zeros(0, dtype=np.int64))
+        if len(self._groups.items):
+            callbacks.register(find_cut_off, groups)
+        in_cycle = np.flatnonzero(self._cycles != NO_CYCLE)
+        return SupplyTracker(
+            lacking=np.zeros(nodes, dtype=np.bool_),
+            changed=np.zeros(nodes, dtype=np.int64),
+            matters=self._matters,
+            needers=self._needers,
+            can_meet=_listed_by(self._suppliers.items, _list_numbers(self._suppliers), nodes),
+            cycles=self._cycles,
+            cycle_members=_listed_by(self._cycles[in_cycle], in_cycle, cycles),
+            grouped=self._groups.items,
+            groups=callbacks,
+            out=groups.out,
+            down=groups.down,
+            supplying=np.ones(nodes, dtype=np.bool_),
+            viable=np.zeros(nodes, dtype=np.bool_),
+            cut_off=groups.cut_off,
+            offers=np.diff(self._suppliers.first),
+            unmet=np.zeros(nodes, dtype=np.int64),
+            pending=_worklist(self._network.size),
+            touched=_worklist(nodes),
+            touched_cycles=_worklist(cycles),
         )
 
-    def _cut_off(self, down: int, unsupplied: int) -> int:
-        """The nodes that are apart from their group.
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: field for name, field in vars(self).copy().items() if name != "_by_sets"}
 
-        So is an unsupplied one that the cascade would take down, or two parts could alternate for ever.
-        """
-        lost, cut_off = self._down_after_cascade(down & ~unsupplied) if self._groups else 0, 0
-        for group in self._groups:
-            core = self._largest_part(group, down) | group & ~lost
-            cut_off |= group & (unsupplied & lost | ~self._with_neighbours(core, down))
-        return cut_off
+    @cached_property
+    def _by_sets(self) -> "_SupplyBySets":
+        return _SupplyBySets(self.tracker())
 
-    def _down_after_cascade(self, damaged: int) -> int:
-        """What would be down in the end, if there were no repairs."""
-        down, before = damaged, -1
-        while down != before:
-            before = down
-            for group in self._groups:
-                down |= self._unmet(down, 0)
-                down |= group & ~self._largest_part(group, down)
-        return down
+    def _connected_groups(self) -> ConnectedGroups:
+        nodes, size = len(self._network.nodes), self._network.size
+        return ConnectedGroups(
+            graph=adjacency_of(self._network),
+            groups=self._groups,
+            suppliers=self._suppliers,
+            needers=self._needers,
+            out=np.zeros(size, dtype=np.bool_),
+            down=np.zeros(size, dtype=np.bool_),
+            cut_off=np.zeros(nodes, dtype=np.bool_),
+            lost=np.zeros(size, dtype=np.bool_),
+            queue=np.zeros(nodes, dtype=np.int64),
+            marks=np.zeros(nodes, dtype=np.int64),
+        )
 
-    def _largest_part(self, group: int, down: int) -> int:
-        nodes, present = len(self._network.nodes), np.zeros(len(self._network.nodes), dtype=bool)
-        present[list(members(group & ~down))] = True
-        links = np.delete(self._network.ends, list(members(down >> nodes)), axis=0)
-        return bit_set(np.flatnonzero(largest_part(links, present)).tolist())
+    def _find_cycles(self) -> Ints:
+        """The same number for nodes that need one another, directly or not. A group's nodes all do."""
+        from scipy.sparse import csgraph, csr_array
 
-    def _with_neighbours(self, part: int, down: int) -> int:
-        """`part`, and the nodes that would join it if they worked. With no part, any node can start one."""
-        ends = enumerate(self._network.ends.tolist(), len(self._network.nodes))
-        pairs = [bit_set(pair) for link, pair in ends if not down >> link & 1]
-        return part | bit_set(node for pair in pairs if pair & part for node in members(pair)) if part else -1
+        needs, suppliers = _list_numbers(self._suppliers), self._suppliers.items
+        # A node that is listed once by id and once by name may meet its own need.
+        is_arc = ~np.isin(needs, needs[self._needers[needs] == suppliers])
+        grouped, leaders = (
+            self._groups.items,
+            self._groups.items[self._groups.first[_list_numbers(self._groups)]],
+        )
+        tails = np.concatenate([self._needers[needs][is_arc], grouped, leaders])
+        heads = np.concatenate([suppliers[is_arc], leaders, grouped])
+        nodes = len(self._network.nodes)
+        graph = csr_array((np.ones(len(tails)), (tails, heads)), (nodes, nodes))
+        _, parts = csgraph.connected_components(graph, connection="strong")
+        return np.where(np.bincount(parts)[parts] > 1, parts, NO_CYCLE).astype(np.int64)
 
-    def _find_cycles(self) -> dict[int, int]:
-        """For each node, the set of those that it needs and that need it, directly or not."""
-        reach = {node: [list(members(need)) for need in own] for node, own in self._needs.items()}
-        for ring in (list(members(group)) for group in self._groups):
-            for before, node in zip(ring[-1:] + ring, ring, strict=False):
-                reach.setdefault(node, []).append([before])
-        graph = Dependencies(reach)
-        nodes, labels = np.array(graph.names), graph.wiring.cycles
-        return {
-            node: 0 if label == NO_CYCLE else bit_set(nodes[labels == label].tolist())
-            for node, label in zip(nodes.tolist(), labels, strict=True)
-        }
+    def _find_what_matters(self) -> Flags:
+        nodes = np.zeros(len(self._network.nodes), dtype=np.bool_)
+        nodes[self._groups.items] = True
+        links = nodes[self._network.ends].all(axis=1)
+        nodes[self._needers] = nodes[self._suppliers.items] = True
+        return np.concatenate([nodes, links])
 
-    def _nodes(self, ids: Iterable[Hashable]) -> int:
-        bits = self._network.bits(ids)
-        if links := self._network.ids(bits & self._network.of_kind("links")):
-            raise ModelError(f"dependence is between nodes, but {links[0]!r} is a link")
-        return bits
+    def _nodes(self, ids: Iterable[Hashable]) -> list[int]:
+        numbers, nodes = sorted(set(map(self._network.index, ids))), len(self._network.nodes)
+        if numbers and numbers[-1] >= nodes:
+            link = next(self._network.links[number - nodes] for number in numbers if number >= nodes)
+            raise ModelError(f"dependence is between nodes, but {link.id!r} is a link")
+        return numbers
+
+
+def _list_numbers(lists: IndexLists) -> Ints:
+    """For each item, the list that it is in."""
+    return np.repeat(np.arange(len(lists.first) - 1), np.diff(lists.first))
+
+
+def _listed_by(keys: Ints, items: Ints, count: int) -> IndexLists:
+    first = np.append(0, np.bincount(keys, minlength=count).cumsum())
+    return IndexLists(first=first, items=items[np.argsort(keys, kind="stable")])
+
+
+def _worklist(size: int) -> Worklist:
+    return Worklist(items=np.zeros(size, dtype=np.int64), is_listed=np.zeros(size, dtype=np.bool_))
+
+
+@inner_kernel
+def reset_supply(tracker: SupplyTracker) -> None:
+    """Go back to the intact network, in which no node is lacking. The next `refresh` starts from there."""
+    component = 0
+    while tracker.down_count:
+        set_status(tracker, component, False, False)
+        component += 1
+    refresh(tracker)
+
+
+@inner_kernel
+def set_status(tracker: SupplyTracker, component: int, is_out: bool, is_unsupplied: bool) -> None:
+    """Note whether a component is down for a reason other than supply, and whether for want of supply."""
+    is_down, was_down = is_out or is_unsupplied, tracker.down[component]
+    if tracker.matters[component] and (is_out != tracker.out[component] or is_down != was_down):
+        tracker.out[component], tracker.down[component] = is_out, is_down
+        tracker.down_count += int(is_down) - int(was_down)
+        _push(tracker.pending, component)
+
+
+@inner_kernel
+def refresh(tracker: SupplyTracker) -> int:
+    """Bring `lacking` up to date, and give the number of nodes that are listed in `changed`."""
+    if not tracker.pending.count:
+        return 0
+    while tracker.pending.count:
+        component = _pop(tracker.pending)
+        if component < len(tracker.lacking):
+            _touch(tracker, component)
+            if tracker.supplying[component] == tracker.down[component]:
+                tracker.supplying[component] = not tracker.down[component]
+                _count_offers(tracker, component, -1 if tracker.down[component] else 1, NO_CYCLE)
+    if len(tracker.grouped):
+        call_back(tracker.groups, 0, 0, 0)
+        for node in tracker.grouped:
+            _touch(tracker, node)
+    for place in range(tracker.touched_cycles.count):
+        _find_viable(tracker, tracker.touched_cycles.items[place])
+    while tracker.touched_cycles.count:
+        _pop(tracker.touched_cycles)
+    count = 0
+    while tracker.touched.count:
+        node = _pop(tracker.touched)
+        if tracker.lacking[node] != (tracker.unmet[node] > 0 or tracker.cut_off[node]):
+            tracker.lacking[node], tracker.changed[count] = not tracker.lacking[node], node
+            count += 1
+    return count
+
+
+@inner_kernel
+def _count_offers(tracker: SupplyTracker, supplier: int, step: int, cycle: int) -> None:
+    """Add or withdraw a supplier's offers: to the nodes of one cycle, or with `NO_CYCLE` to all."""
+    for place in range(tracker.can_meet.first[supplier], tracker.can_meet.first[supplier + 1]):
+        need = tracker.can_meet.items[place]
+        node = tracker.needers[need]
+        if cycle == NO_CYCLE or tracker.cycles[node] == cycle:
+            before = tracker.offers[need]
+            tracker.offers[need] += step
+            if before == 0 or before + step == 0:
+                tracker.unmet[node] -= step
+                _touch(tracker, node)
+
+
+@inner_kernel
+def _find_viable(tracker: SupplyTracker, cycle: int) -> None:
+    """Take all of a cycle's unsupplied nodes as viable, and then drop those that still lack something."""
+    members, viable, dropped = tracker.cycle_members, tracker.viable, tracker.pending
+    for place in range(members.first[cycle], members.first[cycle + 1]):
+        node = members.items[place]
+        if viable[node] != (tracker.down[node] and not (tracker.out[node] or tracker.cut_off[node])):
+            viable[node] = not viable[node]
+            _count_offers(tracker, node, 1 if viable[node] else -1, cycle)
+    for place in range(members.first[cycle], members.first[cycle + 1]):
+        if viable[members.items[place]] and tracker.unmet[members.items[place]]:
+            _push(dropped, members.items[place])
+    while dropped.count:
+        supplier = _pop(dropped)
+        viable[supplier] = False
+        _count_offers(tracker, supplier, -1, cycle)
+        for place in range(tracker.can_meet.first[supplier], tracker.can_meet.first[supplier + 1]):
+            node = tracker.needers[tracker.can_meet.items[place]]
+            if viable[node] and tracker.unmet[node] and tracker.cycles[node] == cycle:
+                _push(dropped, node)
+
+
+@inner_kernel
+def _touch(tracker: SupplyTracker, node: int) -> None:
+    _push(tracker.touched, node)
+    if tracker.cycles[node] != NO_CYCLE:
+        _push(tracker.touched_cycles, tracker.cycles[node])
+
+
+@inner_kernel
+def _push(worklist: Worklist, item: int) -> None:
+    if not worklist.is_listed[item]:
+        worklist.is_listed[item], worklist.items[worklist.count] = True, item
+        worklist.count += 1
+
+
+@inner_kernel
+def _pop(worklist: Worklist) -> int:
+    worklist.count -= 1
+    item: int = worklist.items[worklist.count]
+    worklist.is_listed[item] = False
+    return item
+
+
+class SupplyWords(Struct):
+    """Sets as rows of words: what is out and what is down, what the tracker knows of them, and its answer."""
+
+    tracker: SupplyTracker
+    out: Ints
+    down: Ints
+    known_out: Ints
+    known_down: Ints
+    lacking: Ints
+
+
+class _SupplyBySets:
+    """A tracker that is asked about whole bit sets. Threads may share it."""
+
+    def __init__(self, tracker: SupplyTracker) -> None:
+        out, down, known_out, known_down, lacking = np.zeros((5, words_for(len(tracker.out))), dtype=np.int64)
+        self._words = SupplyWords(
+            tracker=tracker, out=out, down=down, known_out=known_out, known_down=known_down, lacking=lacking
+        )
+        self._out, self._down, self._lacking = (row.data.cast("B") for row in (out, down, lacking))
+        self._lock = Lock()
+
+    def lacking(self, out: int, down: int) -> int:
+        with self._lock:
+            self._out[:] = out.to_bytes(len(self._out), "little")
+            self._down[:] = down.to_bytes(len(self._down), "little")
+            _catch_up(self._words)
+            return int.from_bytes(self._lacking, "little")
+
+
+@entry_kernel
+def _catch_up(words: SupplyWords) -> None:
+    for place in range(len(words.out)):
+        out, down = words.out[place], words.down[place]
+        differing = (out ^ words.known_out[place]) | (down ^ words.known_down[place])
+        words.known_out[place], words.known_down[place] = out, down
+        while differing:
+            bit = trailing_zeros(differing)
+            differing ^= np.int64(1) << bit
+            set_status(words.tracker, 64 * place + bit, out >> bit & 1 == 1, down >> bit & 1 == 1)
+    for place in range(refresh(words.tracker)):
+        node = words.tracker.changed[place]
+        words.lacking[node >> 6] ^= np.int64(1) << (node & 63)
