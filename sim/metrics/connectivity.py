@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -34,9 +35,7 @@ class ConnectedShare(TrackedMetric):
             raise ModelError(f"{name} counts pairs of nodes, so it needs at least {needs}")
 
     def of_sets(self, failure_sets: Ints) -> Floats:
-        share = connected_pairs(failure_sets, self.network.ends, self.weights) / self._all_pairs
-        # With fractional weights the order of the sum moves the last digits, and a threshold could notice.
-        return share if self.name == "attr" else share.round(13)
+        return connected_pairs(failure_sets, self.network.ends, self.weights) / self._all_pairs
 
     def of_states(self, states: Sequence[State]) -> Floats:
         return self.of_sets(pack([state.down for state in states], self.network.size))
@@ -64,6 +63,18 @@ class WeightedConnectedShare(ConnectedShare):
 
     name = "wattr"
     description = "weighted share of node pairs connected"
+
+    def of_sets(self, failure_sets: Ints) -> Floats:
+        return self._in_batch(failure_sets) if self._batch_agrees else self._present.values(failure_sets)
+
+    def _in_batch(self, failure_sets: Ints) -> Floats:
+        # With fractional weights the order of the sum moves the last digits, and a threshold could notice.
+        return super().of_sets(failure_sets).round(13)
+
+    @cached_property
+    def _batch_agrees(self) -> bool:
+        """Whether the quicker sum of floats gives `intact` too, as it must for no damage to be no loss."""
+        return bool(self._in_batch(pack([0], self.network.size))[0] == self.intact)
 
     def _weigh(self) -> tuple[Floats, float]:
         """The tracker needs whole weights. The heaviest node is kept apart, since it may dwarf all the rest.

@@ -1,7 +1,7 @@
 """A running sum of floats with no rounding error, which so does not depend on the order of its terms.
 
 Each term is cut into digits at fixed powers of two. They are short enough that the sum of all the digits in
-one place is still exact in a float (Demmel and Nguyen, 2015).
+one place is still exact in a float.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Each node's distance to a server in a changing network, after Ramalingam and Reps (1996).
+"""Each node's distance to a server in a changing network, for "server_distance" and "served_within".
 
 A failure forgets the distances that may have depended on it. Dijkstra's algorithm then lowers what it can,
 from those nodes and from whatever came up. Rounded addition is monotone, so each distance is the least over

@@ -1,7 +1,7 @@
 """The connected parts of a changing network, for "attr", "wattr", "served" and the greedy order.
 
 A repair joins parts by union-find. A failure searches from both ends of each link that it cuts, in step,
-until the searches meet or one ends (Even and Shiloach, 1981). If that takes long, all is labelled afresh.
+until the searches meet or one ends. If that takes long, all is labelled afresh.
 
 Weights are integers, so sums are exact. A count of pairs takes two words, as high·2⁶⁰ + low.
 """
@@ -294,6 +294,9 @@ def _counts_if_up(parts: TrackedParts, component: int) -> tuple[int, int, int]:
 @inner_kernel
 def _plus_product(high: int, low: int, one: int, other: int) -> tuple[int, int]:
     """The two words of high·2⁶⁰ + low + one·other, by long multiplication."""
+    if not (abs(one) | other) >> _HALF_BITS:
+        low += one * other
+        return high + (low >> WEIGHT_BITS), low & (_WORD - 1)
     one_high, one_low = one >> _HALF_BITS, one & (_HALF_WORD - 1)
     other_high, other_low = other >> _HALF_BITS, other & (_HALF_WORD - 1)
     middle = one_high * other_low + one_low * other_high

@@ -66,7 +66,8 @@ def reset(tracker: MetricTracker) -> None:
     """Go back to the intact network."""
     state, component = tracker.state, 0
     while state.down_count:
-        set_down(tracker, component, False)
+        if state.latest[component]:
+            set_down(tracker, component, False)
         component += 1
 
 

@@ -1,4 +1,4 @@
-"""Shortest-path betweenness of nodes and links, by the algorithm of Brandes (2001).
+"""Shortest-path betweenness of nodes and links, by Brandes' algorithm.
 
 Trees that hang from the rest are counted in closed form and peeled off first, so a radial network needs no
 search. Each node that is left then stands for all that hung from it.

@@ -188,3 +188,18 @@ def test_a_metric_in_use_can_be_pickled_and_shared_by_threads():
     copy = pickle.loads(pickle.dumps(metric))
     with ThreadPoolExecutor(4) as threads:
         assert list(threads.map(metric, states)) == list(map(copy, states))
+
+
+def test_many_equal_fractional_weights_are_exactly_whole_when_intact():
+    graph = nx.path_graph(20_000)
+    nx.set_node_attributes(graph, 0.1, "weight")
+    metric = bind_metric("wattr", ash.Network.from_networkx(graph))
+    assert metric.intact == metric.of_sets(pack([0], metric.network.size))[0] == 1
+
+
+def test_the_cache_is_bounded_in_bytes():
+    network = ash.Network(map(ash.Node, range(16_000)))
+    metric = bind_metric("node_functionality", network)
+    for node in range(10_000):
+        metric(State(1 << 15_999 | 1 << node))
+    assert sum(key.bit_length() // 8 for key in metric._cache) <= 2**24
