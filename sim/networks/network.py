@@ -88,8 +88,6 @@ class Network(HtmlRepr):
         self._ids = [node.id for node in self.nodes] + [link.id for link in self.links]
         self.size = len(self._ids)
         self._index, ends = number_components(self.nodes, self.links)
-        every_node, everything = (1 << len(self.nodes)) - 1, (1 << self.size) - 1
-        self._kinds = {"nodes": every_node, "links": everything & ~every_node, "both": everything}
         self.surface = self._common_surface()
         self.ends: Ints = np.array(ends, dtype=np.int64).reshape(-1, 2)
         self._routes = self.surface and trace_routes(self.surface, self.links, self.points[self.ends])
@@ -345,6 +343,11 @@ class Network(HtmlRepr):
     def __repr__(self) -> str:
         name = f"{self.name}: " if self.name else ""
         return f"<Network {name}{len(self.nodes)} nodes, {len(self.links)} links>"
+
+    @cached_property
+    def _kinds(self) -> dict[str, int]:
+        nodes, both = (1 << len(self.nodes)) - 1, (1 << self.size) - 1
+        return {"nodes": nodes, "links": both & ~nodes, "both": both}
 
     @cached_property
     def _nodes_by_name(self) -> dict[str, list[int]]:
