@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from aftershock.sim.core.bitsets import members
 from aftershock.sim.core.checks import check_choice
 from aftershock.sim.core.errors import ModelError, error_context
 from aftershock.sim.core.geometry import Surface
@@ -97,13 +98,14 @@ def to_networkx(
     import networkx as nx
 
     graph, ids = nx.MultiGraph(), {str(node.id): node.id for node in nodes}
+    left_out = set(members(without))
     for index, node in enumerate(nodes):
-        if not without >> index & 1:
+        if index not in left_out:
             known = {key: getattr(node, key) for key in (*_AXES, "weight", "name")}
             graph.add_nodes_from([(node.id, _attributes(node.data, known))])
     for index, (link, length) in enumerate(zip(links, lengths, strict=True)):
         first, second = (ids[str(end)] for end in link.ends)
-        if first in graph and second in graph and not without >> (len(nodes) + index) & 1:
+        if first in graph and second in graph and len(nodes) + index not in left_out:
             known = {"id": link.id, "weight": link.weight, "path": link.path or None, _POSITION: index}
             known["length"] = None if math.isnan(length) else length
             graph.add_edges_from([(first, second, link.id, _attributes(link.data, known))])

@@ -1,7 +1,8 @@
 """From the records of one or more files to nodes and links: ids, the ends of lines, lengths and weights."""
 
+import itertools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -129,12 +130,26 @@ def _snap(
 def _warn_of_passed_nodes(
     placed: dict[str, Place], spans: Sequence[LinkRecord], surface: Surface, snap_km: float
 ) -> None:
+    from scipy.spatial import KDTree
+
     linked = {end for span in spans for end in span.ends or ()}
-    legs = np.concatenate([surface.legs(span.route) for span in spans])
-    owners, sphere = np.zeros(len(legs), dtype=np.int64), surface is Surface.SPHERE
-    unlinked = {node: surface.points([place])[0] for node, place in placed.items() if node not in linked}
-    gaps = {node: nearest_approach(point, legs, owners, sphere) for node, point in unlinked.items()}
-    if passed := [node for node, km in gaps.items() if km <= snap_km]:
+    if not (unlinked := [node for node in placed if node not in linked]):
+        return
+    points = surface.points([placed[node] for node in unlinked])
+    sides = [side for span in spans for side in itertools.pairwise(span.route)]
+    legs, sphere = surface.points(sides).reshape(-1, 2, 3), surface is Surface.SPHERE
+    # No part of a leg is further from its start than its end is.
+    reach = np.linalg.norm(legs[:, 1] - legs[:, 0], axis=1) + surface.chord(snap_km + 1e-6)
+    legs_near = defaultdict(list)
+    for leg, numbers in enumerate(KDTree(points).query_ball_point(legs[:, 0], reach)):
+        for number in numbers:
+            legs_near[number].append(leg)
+    passed = [
+        unlinked[number]
+        for number, near in sorted(legs_near.items())
+        if nearest_approach(points[number], legs[near], np.zeros(len(near), np.int64), sphere) <= snap_km
+    ]
+    if passed:
         warn_assumed(
             f"a line joins only its two ends, and not these nodes, which one passes: {short_list(passed)}"
         )

@@ -34,8 +34,8 @@ def from_features(source: Source, found: list[Feature], crs: str | None) -> Netw
     for feature in found:
         attributes = {name: value for name, value in feature.attributes.items() if value is not None}
         has_ends = bool(lookup("source", attributes) and lookup("target", attributes))
-        scope = _scope(attributes, parts)
-        if feature.dimensions == 1 or (feature.shape is None and has_ends):
+        scope, dimensions = _scope(attributes, parts), feature.dimensions
+        if dimensions == 1 or (feature.shape is None and has_ends):
             ends = _described_ends(attributes, feature.where, crs)
             parts.mentioned += [replace(site, scope=scope) for site in ends]
             parts.ends_are_ids |= bool(ends)
@@ -49,10 +49,11 @@ def from_features(source: Source, found: list[Feature], crs: str | None) -> Netw
                 )
             broken += [feature.where] if len(routes) > 1 else []
             for route in routes:
-                span = records.link_record(dict(attributes), route, feature.where)
-                parts.spans.append(replace(span, scope=scope))
-        elif feature.dimensions < 1:
-            parts.sites.append(replace(_site(replace(feature, attributes=attributes)), scope=scope))
+                parts.spans.append(span := records.link_record(dict(attributes), route, feature.where))
+                span.scope = scope
+        elif dimensions < 1:
+            parts.sites.append(site := _site(replace(feature, attributes=attributes)))
+            site.scope = scope
     if broken:
         source.assume(
             f"each piece of {count_of(len(broken), 'broken line')} became a link with all of the line's "
@@ -159,6 +160,8 @@ def _scope(attributes: Attributes, parts: NetworkRecords) -> str | None:
 def _described_ends(attributes: Attributes, where: str, crs: str | None) -> list[NodeRecord]:
     """In its GeoJSON form, the Open Fibre Data Standard repeats each node inside the spans that end at it."""
     ends = [dict(end) for end in (attributes.get("start"), attributes.get("end")) if isinstance(end, dict)]
+    if not ends:
+        return []
     with error_context(where):
         found = [Feature(shape_of(end.pop("location", None)), end, where) for end in ends]
     return [_site(feature) for feature in in_degrees(found, crs)]
@@ -168,6 +171,8 @@ def routes_in(shape: Shape, *, chained: bool) -> list[list[Place]]:
     """The unbroken stretches of a line. If it is known to be one link, they are joined across their gaps."""
     import shapely
 
+    if isinstance(shape, shapely.LineString):
+        return [records.as_places(shapely.get_coordinates(shape))]
     lines = [line for line in shapely.get_parts(shapely.get_parts(shape)) if line.geom_type == "LineString"]
     if len(lines) > 1:
         lines = list(shapely.get_parts(shapely.line_merge(shapely.MultiLineString(lines))))

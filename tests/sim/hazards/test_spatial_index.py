@@ -31,6 +31,13 @@ def tangle(random, region, axes=("lon", "lat"), links=45):
     return ash.Network(nodes, [ash.Link(f"e{n}", ends[n], path=paths[n]) for n in range(links)])
 
 
+@pytest.fixture(params=["whole", "in tiles"])
+def tiling(request, monkeypatch):
+    if request.param == "in tiles":
+        monkeypatch.setattr(spatial_index, "_LEGS_TO_A_TILE", 10)
+
+
+@pytest.mark.usefixtures("tiling")
 @pytest.mark.parametrize("name", REGIONS)
 def test_disks_on_the_globe_hit_what_lies_within_their_radius(name, monkeypatch):
     monkeypatch.setattr(spatial_index, "_PLACES_TO_A_CELL", 2)
@@ -45,6 +52,7 @@ def test_disks_on_the_globe_hit_what_lies_within_their_radius(name, monkeypatch)
     assert len(outcomes.sets) == len(set(outcomes.sets)) > 100
 
 
+@pytest.mark.usefixtures("tiling")
 def test_disks_on_the_plane_agree_with_shapely():
     random = np.random.default_rng(2)
     network, centres = tangle(random, (0, 0, 50), ("x", "y")), scattered(random, (0, 0, 60), 20_000)
@@ -62,6 +70,7 @@ def test_disks_on_the_plane_agree_with_shapely():
         assert ((hits >> component & 1) == expected).all()
 
 
+@pytest.mark.usefixtures("tiling")
 def test_moving_circles_hit_what_their_legs_come_near(monkeypatch):
     monkeypatch.setattr(spatial_index, "_PLACES_TO_A_CELL", 1)
     random = np.random.default_rng(3)
@@ -76,6 +85,29 @@ def test_moving_circles_hit_what_their_legs_come_near(monkeypatch):
             int(k) for other, k in zip(*network.outline, strict=True) if leg_distance(leg, other, True) <= 40
         }
         assert hit == sum(1 << component for component in near)
+
+
+@pytest.mark.usefixtures("tiling")
+@pytest.mark.parametrize("axes", [("lon", "lat"), ("x", "y")])
+@pytest.mark.parametrize(("step", "degrees"), [(0.5, 1), (25, 0), (25, 2)])
+def test_moving_circles_hit_short_links_and_miss_far_tiles(axes, step, degrees):
+    random = np.random.default_rng(6)
+    places = np.cumsum(random.normal([0.3, 0], 0.2, (100, 2)), axis=0).tolist()
+    nodes = [ash.Node(n, **dict(zip(axes, place, strict=True))) for n, place in enumerate(places)]
+    network = ash.Network(nodes, [ash.Link(f"e{n}", (n, n + 1)) for n in range(99)])
+    sphere, starts = "lon" in axes, random.uniform([-10, -5], [40, 5], (60, 2))
+    ends = starts + random.uniform(-step, step, (60, 2)) * [1, 0.2]
+    legs = np.stack([network.surface.points(at) for at in (starts, ends)], 1)
+    km = degrees * (DEGREE_KM if sphere else 1)
+    expected = [0] * 30
+    for number, leg in enumerate(legs):
+        for other, component in zip(*network.outline, strict=True):
+            expected[number % 30] |= int(leg_distance(leg, other, sphere) <= km) << int(component)
+    assert any(expected)
+    assert spatial_index.hits_of_tracks(network, legs, km, np.arange(60) % 30, 30) == expected
+    far = network.surface.legs([(-120, 60), (-121, 60)])
+    assert spatial_index.hits_of_tracks(network, far, km, np.zeros(1, dtype=int), 1) == [0]
+    assert ash.Disks(-120, 60, 1, 1).outcomes(network).sets == [0]
 
 
 def test_touching_is_being_hit():
