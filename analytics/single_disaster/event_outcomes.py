@@ -28,6 +28,8 @@ from aftershock.sim.parallel.batches import Batches
 _MOST_LISTED = 2**17
 _DRAWS_A_BATCH = 500
 _BYTES_A_SET = 250
+_BATCHES_AHEAD = 4
+"""On a large network the sets themselves are large, so there must be room for the next few batches."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,19 +93,19 @@ def _of_process(
         chance, harmful = given_damage(disaster, network)
         damage = _TotalDamage(network).walk(harmful)
         require_memory(f"runs = {runs:,}", bytes_a_draw * runs)
-        counts = _sample(damage, runs, random)
+        counts = _sample(damage, runs, random, network.size)
         draws, rates = runs, {hit: rate * chance * count / runs for hit, count in counts.items()}
     outcomes = Outcomes.of(rates, np.array([*rates.values()]), np.zeros(len(rates), dtype=np.int64), draws)
     return EventOutcomes(name := repr(disaster), 1, rate, [name].__getitem__, outcomes)
 
 
-def _sample(damage: DiscreteDistribution, runs: int, random: Random) -> Counter[int]:
+def _sample(damage: DiscreteDistribution, runs: int, random: Random, components: int) -> Counter[int]:
     counts: Counter[int] = Counter()
     for batch in warn_if_slow(Batches(range(runs), _DRAWS_A_BATCH), "fewer runs make it shorter"):
         counts.update(damage.draw(random) for _ in batch)
         # How many of the draws will differ cannot be known beforehand.
         what = f"runs = {runs:,}, with {len(counts):,} failure sets so far,"
-        require_memory(what, _BYTES_A_SET * len(counts))
+        require_memory(what, _BYTES_A_SET * len(counts) + _BATCHES_AHEAD * len(batch) * components // 8)
     return counts
 
 

@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,21 @@ import numpy as np
 from aftershock.analytics.core.confidence import Tally
 from aftershock.analytics.core.long_run_warning import warn_if_slow
 from aftershock.analytics.core.results import CONFIDENCE, Interval, Rows
+from aftershock.analytics.single_disaster.component_losses import component_losses
 from aftershock.analytics.single_disaster.event_outcomes import EventOutcomes
 from aftershock.sim.core.bitsets import members, pack
 from aftershock.sim.core.errors import ModelError
 from aftershock.sim.core.jit import Floats
+from aftershock.sim.core.memory import require_memory
 from aftershock.sim.core.units import YEAR
+from aftershock.sim.hazards.catalogue import union_of
 from aftershock.sim.metrics.base import BoundMetric
 from aftershock.sim.networks.display_names import component_names
 from aftershock.sim.parallel.batches import Workers, map_catalogue
 
 BYTES_A_DRAW = 24
 """What the interval of a mean takes."""
+_BYTES_A_LISTED_MEMBER = 16
 _ROUNDING = 1e-12
 _SETS_TO_A_BATCH = 500
 
@@ -50,6 +54,7 @@ class FailureDistribution:
         self.sampled = sum(bool(cause.outcomes.draws) for cause in causes)
         self._numbers = {hit: number for number, hit in enumerate(self.sets)}
         self._losses = gauge.sign * (self.values - gauge.intact)
+        self._mean_loss = float(self.chances @ self._losses)
         self._by_cause = [
             (np.array([self._numbers[hit] for hit in own], np.int64), np.array([*own.values()]) / self.rate)
             for own in by_cause
@@ -99,8 +104,17 @@ class FailureDistribution:
             for value, chance, so_far in columns.tolist()
         ]
 
-    def states(self) -> Rows:
-        return [self._row(number, chance) for number, chance in enumerate(self.chances.tolist())]
+    def tables(self, top: int) -> dict[str, Sequence[dict[str, Any]]]:
+        """Those of the JSON, with the `top` events."""
+        return {
+            "distribution": self.distribution(),
+            "states": self.states(),
+            "worst_events": self.events(None, top),
+            "components": self.components(),
+        }
+
+    def states(self) -> Sequence[dict[str, Any]]:
+        return _StateRows(self)
 
     def events(self, state: int | None, top: int | None) -> Rows:
         """Those with this failure set, or else all. An event with several outcomes has a row for each."""
@@ -113,11 +127,12 @@ class FailureDistribution:
             badness, rates = self.gauge.sign * self.values[numbers[rows]], outcomes.rates[rows]
             best = np.lexsort((-rates, -badness))[:top]
             found += [(-badness[n], -rates[n], source, rows[n], numbers[rows[n]]) for n in best]
-        events = []
-        for _, rate, source, outcome, number in sorted(found)[:top]:
+        found, events = sorted(found)[:top], []
+        self.require_room_for(number for *_, number in found)
+        for _, rate, source, outcome, number in found:
             cause = self.causes[source]
             event = {"event": cause.name(cause.outcomes.event_of(outcome)), "source": cause.source}
-            events.append(event | self._row(number, -float(rate) / self.rate))
+            events.append(event | self.row(number, -float(rate) / self.rate))
         return events
 
     def components(self) -> Rows:
@@ -125,28 +140,26 @@ class FailureDistribution:
 
     @cached_property
     def _components(self) -> Rows:
-        packed, found = pack(self.sets, self.network.size), []
-        each = self.chances * self._losses / [hit.bit_count() for hit in self.sets]
-        for component in range(self.network.size):
-            word, bit = component >> 6, np.left_shift(1, component & 63)
-            if len(rows := np.flatnonzero(packed[:, word] & bit)):
-                spared = packed[rows]
-                spared[:, word] &= ~bit
-                gains = self.gauge.sign * (self.values[rows] - self.gauge.of_sets(spared))
-                found.append((component, rows, float(each[rows].sum()), self.chances[rows] @ gains))
+        chances, shared, avoidable = component_losses(self.gauge, self.sets, self.chances, self.values)
+        exposed = union_of(self.sets)
+        ids = dict(zip(members(exposed), self.network.ids(exposed), strict=True))
         return [
-            {"component": self.network.ids(1 << component)[0], "name": self.names[component]}
-            | self._how_often(min(float(self.chances[rows].sum()), 1.0))
-            | {"share": self._share(loss), "avoidable": self._share(gain)}
-            for component, rows, loss, gain in sorted(found, key=lambda entry: -entry[2])
+            {"component": ids[number], "name": self.names[number]}
+            | self._how_often(min(float(chances[number]), 1.0))
+            | {"share": self._share(shared[number]), "avoidable": self._share(avoidable[number])}
+            for number in sorted(ids, key=lambda number: -shared[number])
         ]
 
     def _share(self, loss: float | Floats) -> float | None:
         """Of the expected loss, if there is any."""
-        total = float(self.chances @ self._losses)
-        return float(loss) / total + 0.0 if total else None
+        return float(loss) / self._mean_loss + 0.0 if self._mean_loss else None
 
-    def _row(self, number: int, chance: float) -> dict[str, Any]:
+    def require_room_for(self, numbers: Iterable[int]) -> None:
+        """For the rows of these sets, each of which lists all that has failed."""
+        counts = [self.sets[number].bit_count() for number in numbers]
+        require_memory(f"a table of {len(counts):,} failure sets", _BYTES_A_LISTED_MEMBER * sum(counts))
+
+    def row(self, number: int, chance: float) -> dict[str, Any]:
         failed = self.sets[number]
         return {
             "metric": float(self.values[number]),
@@ -159,10 +172,29 @@ class FailureDistribution:
         return {"probability": chance, "rate_per_year": chance * self.rate * YEAR if self.rated else None}
 
 
+class _StateRows(Sequence[dict[str, Any]]):
+    """The rows of the failure sets, made when asked for. On a large network all of them take gigabytes."""
+
+    def __init__(self, failures: FailureDistribution) -> None:
+        self._failures = failures
+
+    def __len__(self) -> int:
+        return len(self._failures.sets)
+
+    def __getitem__(self, index: Any) -> Any:
+        if not isinstance(index, slice):
+            return self._failures.row(index, float(self._failures.chances[index]))
+        self._failures.require_room_for(numbers := range(len(self))[index])
+        return [self[number] for number in numbers]
+
+
+def _values_of(gauge: BoundMetric, sets: list[int]) -> Floats:
+    return gauge.of_sets(pack(sets, gauge.network.size))
+
+
 def _metric_values(gauge: BoundMetric, sets: list[int], workers: Workers) -> Floats:
-    rows = pack(sets, gauge.network.size)
-    pieces = np.array_split(rows, math.ceil(len(rows) / _SETS_TO_A_BATCH))
+    pieces = [sets[first : first + _SETS_TO_A_BATCH] for first in range(0, len(sets), _SETS_TO_A_BATCH)]
     # A compiled metric is done here before local processes would have started.
     local_map = map if gauge.is_compiled else None
-    values = map_catalogue(gauge.of_sets, pieces, workers, local_map)
+    values = map_catalogue(partial(_values_of, gauge), pieces, workers, local_map)
     return np.concatenate([*warn_if_slow(values, "a quicker metric makes it shorter", len(pieces))])

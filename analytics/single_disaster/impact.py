@@ -314,12 +314,8 @@ class Impact(Result):
         >>> len(result.to_dict(top=1)["worst_events"])
         1
         """
-        return super().to_dict() | {
-            "distribution": self.failures.distribution(),
-            "states": self.failures.states(),
-            "worst_events": self.failures.events(None, check_int("top", top)),
-            "components": self.failures.components(),
-        }
+        tables = self.failures.tables(check_int("top", top))
+        return super().to_dict() | {name: rows[:] for name, rows in tables.items()}
 
     def _chance(self, among: list[bool], given_damage: bool) -> Interval | float:
         return self.failures.mean(np.array(among, dtype=float), 0, 1, with_misses=not given_damage)

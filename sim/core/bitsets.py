@@ -54,6 +54,14 @@ def member_array(bits: int) -> Ints:
     return _members_of(raw)
 
 
+def members_by_row(rows: Ints) -> tuple[Ints, Ints]:
+    """How many members each row has, and all the members, row after row."""
+    counts = np.bitwise_count(rows.view(np.uint64)).sum(axis=1, dtype=np.int64)
+    # Read-only, as in `member_array`, so that the kernel is compiled once.
+    words = np.frombuffer(rows.tobytes(), dtype=np.int64)
+    return counts, _members_of(words) - (64 * rows.shape[1] * np.arange(len(rows))).repeat(counts)
+
+
 def from_members(indices: Ints) -> int:
     """The reverse of `member_array`."""
     return int.from_bytes(_row_of(indices).tobytes(), "little")
