@@ -64,7 +64,12 @@ def impact(
         check_choice("table", table, ImpactViews.tables)
         model = request.load_agent_model("impact", needs_repairs=False)
         result = ash.impact(model, **used, workers=request.pool)
-        document: dict[str, Any] = result.to_dict(check_int("--top", top)) | {"sets": []}
+        top = check_int("--top", top)
+        # Only the JSON needs a row for every failure set, and on a large network those take gigabytes.
+        tables = (
+            result.to_dict(top) if as_json else {"details": result.details, **result.failures.tables(top)}
+        )
+        document: dict[str, Any] = {**tables, "sets": []}
         parts = [[ImpactViews(result, model).text()], *_tables(document, top)]
         for ids in fails or ():
             chances, more_parts = _failure_set(model, result, ids, top)
