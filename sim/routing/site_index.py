@@ -4,19 +4,20 @@ import math
 
 from aftershock.sim.core.jit import inner_kernel
 from aftershock.sim.core.structs import Callbacks, Struct, call_back
+from aftershock.sim.routing.short_list import CAPACITY
 from aftershock.sim.routing.site_set import SiteSet
-from aftershock.sim.routing.site_tree import SiteTree, toggle_site
+from aftershock.sim.routing.straight_sites import StraightSites, note_added, note_removed
 
 
 class SiteIndex(Struct):
     """For one thread."""
 
     sites: SiteSet
-    straight: bool
-    tree: SiteTree
+    is_straight: bool = False
+    straight: StraightSites
     """It is kept up only for straight travel."""
     search: Callbacks
-    """One callback, which takes the start and answers in `sites`."""
+    """A callback that takes the start and answers in `sites`, and a second for large straight sets."""
     length: float = math.inf
     """To the member that `nearest_site` last gave."""
     next_length: float = math.inf
@@ -26,10 +27,8 @@ class SiteIndex(Struct):
 @inner_kernel
 def clear_sites(index: SiteIndex) -> None:
     sites = index.sites
-    if index.straight:
-        for place in range(sites.count):
-            toggle_site(index.tree, sites.members[place])
-    sites.count = 0
+    while sites.count:
+        remove_site(index, sites.members[sites.count - 1])
 
 
 @inner_kernel
@@ -37,9 +36,9 @@ def add_site(index: SiteIndex, site: int) -> None:
     """It must not be a member."""
     sites = index.sites
     sites.members[sites.count], sites.places[site] = site, sites.count
+    if index.is_straight:
+        note_added(index.straight, site, sites.count)
     sites.count += 1
-    if index.straight:
-        toggle_site(index.tree, site)
 
 
 @inner_kernel
@@ -49,8 +48,8 @@ def remove_site(index: SiteIndex, site: int) -> None:
     sites.count -= 1
     place, last = sites.places[site], sites.members[sites.count]
     sites.members[place], sites.places[last] = last, place
-    if index.straight:
-        toggle_site(index.tree, site)
+    if index.is_straight:
+        note_removed(index.straight, site, place)
 
 
 @inner_kernel
@@ -63,6 +62,6 @@ def nearest_site(index: SiteIndex, start: int, after_length: float, after_site: 
     sites.after_length, sites.after_site = after_length, after_site
     sites.nearest, sites.length, sites.next_length = -1, math.inf, math.inf
     if sites.count:
-        call_back(index.search, 0, start, 0)
+        call_back(index.search, 1 if index.is_straight and sites.count > CAPACITY else 0, start, 0)
     index.length, index.next_length = sites.length, sites.next_length
     return sites.nearest

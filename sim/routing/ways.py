@@ -25,9 +25,16 @@ from aftershock.sim.routing.network_search import (
 from aftershock.sim.routing.obstacles import detour_search, obstacles_of, search_round_obstacles
 from aftershock.sim.routing.points import SitePoints, middles
 from aftershock.sim.routing.routes import Routes
+from aftershock.sim.routing.short_list import CAPACITY, short_list
 from aftershock.sim.routing.site_index import SiteIndex
 from aftershock.sim.routing.site_set import SiteScan, SiteSet, SitesOnNetwork, scan_members, search_outwards
-from aftershock.sim.routing.site_tree import LEAF_SIZE, SiteTree, positions_in, search_tree
+from aftershock.sim.routing.straight_sites import (
+    LEAF_SIZE,
+    StraightSites,
+    positions_in,
+    search_list,
+    search_tree,
+)
 from aftershock.sim.routing.travel_table import TravelTable, look_up_trip
 
 
@@ -56,16 +63,17 @@ class WayToTravel(ABC):
         """An empty one, for the same thread as `routes`."""
         sites = SiteSet(members=np.zeros(self._size, np.int64), places=np.zeros(self._size, np.int64))
         cells, positions = self._tree
-        tree = SiteTree(
+        straight = StraightSites(
             sites=sites,
             points=self._points,
+            first_members=short_list(cells.boxes[6:9], cells.boxes[9:12]),
             tree=cells,
             positions=positions,
             occupied=np.zeros(2 * cells.leaves, dtype=np.int64),
             stack=np.zeros(64, dtype=np.int64),
             gaps=np.zeros(64),
         )
-        index = SiteIndex(sites=sites, straight=False, tree=tree, search=_no_callbacks())
+        index = SiteIndex(sites=sites, straight=straight, search=_no_callbacks())
         self._add_nearest_search(index, routes)
         return index
 
@@ -108,8 +116,10 @@ class StraightTravel(WayToTravel):
             routes.closed_search = _register(routes, search_round_obstacles, search)
 
     def _add_nearest_search(self, index: SiteIndex, routes: Routes) -> None:
-        index.straight = True
-        index.search.register(search_tree, index.tree)
+        index.is_straight = True
+        index.search.register(search_list, index.straight)
+        if self._size > CAPACITY:
+            index.search.register(search_tree, index.straight)
 
 
 class NetworkTravel(WayToTravel):

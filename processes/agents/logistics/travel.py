@@ -74,17 +74,18 @@ class TravelDistances:
         """The `length` to each of `ends`."""
         ends, lengths = np.ascontiguousarray(ends, dtype=np.int64), np.zeros(len(ends))
         if self._problem is None or (ends != start).any():
-            with self._shared.lock:
-                _fill_lengths(self._shared.with_closed(closed), start, ends, lengths)
+            shared = self._shared
+            with shared.lock:
+                _fill_lengths(shared.with_closed(closed), start, ends, lengths)
         return lengths
 
     def areas_on(self, start: int, end: int, closed: int = 0) -> int:
         """The bit set of the closures that are open, and whose areas the route touches."""
         if start == end or not self._areas:
             return bit_set(n for n, sites in enumerate(self._area_sites) if sites >> int(start) & 1) & ~closed
-        touched = np.zeros(len(self._areas), dtype=np.bool_)
-        with self._shared.lock:
-            _fill_areas(self._shared.with_closed(closed), start, end, touched)
+        shared, touched = self._shared, np.zeros(len(self._areas), dtype=np.bool_)
+        with shared.lock:
+            _fill_areas(shared.with_closed(closed), start, end, touched)
         return int.from_bytes(np.packbits(touched, bitorder="little").tobytes(), "little")
 
     def routes(self) -> Routes:

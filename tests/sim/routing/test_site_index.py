@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.routing import place_of, scattered
 
+import aftershock as ash
 from aftershock.processes import Depot, Travel
 from aftershock.processes.agents.logistics.travel import TravelDistances
 from aftershock.sim.core.jit import entry_kernel
@@ -43,7 +44,8 @@ def assert_in_order(roads, index, start, sites, most):
 @pytest.mark.parametrize("way", ["plane", "sphere", "network", "network with a small cache", "table"])
 def test_members_come_in_order_of_length_and_then_number(way, whole, monkeypatch):
     rng, sphere = np.random.default_rng(1), way == "sphere"
-    network = scattered(300, 400, sphere=sphere, whole=whole)
+    scale = 3 if way in ("plane", "sphere") else 1  # Enough for the tree, and not only the short list.
+    network = scattered(300 * scale, 400 * scale, sphere=sphere, whole=whole)
     depots, travel = [Depot(0), Depot("far", place=place_of(sphere, 150, -20))], Travel(detour=1.3)
     if "network" in way:
         depots, travel = depots[:1], Travel("network", detour=1.3)
@@ -54,7 +56,7 @@ def test_members_come_in_order_of_length_and_then_number(way, whole, monkeypatch
         travel = Travel("table", table={(a, b): f"{rng.integers(5)} h" for a, b in pairs})
     roads = TravelDistances(network, depots, travel)
     index, every = roads.site_index(roads.routes()), [*range(network.size), *roads.sites[1:]]
-    for count in (len(every), 100, 40):
+    for count in (len(every), 200 * scale, 40):
         change(index, -1, False)
         sites = rng.permutation(every)[:count].tolist()
         for site in sites:
@@ -64,5 +66,19 @@ def test_members_come_in_order_of_length_and_then_number(way, whole, monkeypatch
         sites = [sites[place] for place in np.argsort(roads.lengths(0, sites))]
         while len(sites) > count // 200:
             change(index, start := sites.pop(), False)
-            if len(sites) < 100 or len(sites) % 20 == 0:
+            if len(sites) < 50 or len(sites) % 7 == 0:
                 assert_in_order(roads, index, start if len(sites) % 2 else int(rng.choice(every)), sites, 4)
+
+
+@pytest.mark.parametrize("count", [60, 700])
+@pytest.mark.parametrize("sphere", [False, True])
+def test_members_that_single_precision_cannot_tell_apart_come_in_order(sphere, count):
+    rng, axes = np.random.default_rng(0), ("lon", "lat") if sphere else ("x", "y")
+    places = np.vstack([[-170, -45], [10, 45] + rng.normal(size=(count, 2)) * 1e-6])
+    network = ash.Network([ash.Node(n, **dict(zip(axes, at, strict=True))) for n, at in enumerate(places)])
+    roads = TravelDistances(network, [], Travel())
+    index, sites = roads.site_index(roads.routes()), list(range(count + 1))
+    for site in sites:
+        change(index, site, True)
+    for start in (0, 1):
+        assert_in_order(roads, index, start, sites, count + 2)
