@@ -7,7 +7,7 @@ from aftershock.sim.core.structs import Struct
 from aftershock.sim.routing.closed_areas import RouteFound
 
 
-class TravelTable(Struct):
+class ListedTrips(Struct):
     first: Ints
     ends: Ints
     """The trips from site s go to `ends[first[s] : first[s + 1]]`, which are in order."""
@@ -18,7 +18,7 @@ class TravelTable(Struct):
 
 
 @inner_kernel
-def look_up_trip(table: TravelTable, start: int, end: int) -> int:
+def look_up_trip(table: ListedTrips, start: int, end: int) -> int:
     """A search for `Routes`."""
     for form in range(4):
         first = table.stand_ins[start] if form & 2 else start
@@ -30,7 +30,7 @@ def look_up_trip(table: TravelTable, start: int, end: int) -> int:
 
 
 @inner_kernel
-def _listed(table: TravelTable, start: int, end: int) -> float:
+def _listed(table: ListedTrips, start: int, end: int) -> float:
     if start == end:
         return 0.0
     low, high = table.first[start], table.first[start + 1]

@@ -35,7 +35,7 @@ from aftershock.sim.routing.straight_sites import (
     search_list,
     search_tree,
 )
-from aftershock.sim.routing.travel_table import TravelTable, look_up_trip
+from aftershock.sim.routing.travel_table import ListedTrips, look_up_trip
 
 
 class WayToTravel(ABC):
@@ -173,7 +173,7 @@ class TableTravel(WayToTravel):
         return _bits(listed | listed[self._stand_ins])
 
     def _add_searches(self, routes: Routes) -> None:
-        table = TravelTable(
+        table = ListedTrips(
             first=self._first,
             ends=self._ends,
             seconds=self._seconds,
