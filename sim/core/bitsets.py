@@ -72,12 +72,12 @@ def _members_of(row: Ints) -> Ints:
     count = 0
     for word in row:
         while word:
-            word, count = word & (word - 1), count + 1
+            word, count = word ^ np.int64(1) << trailing_zeros(word), count + 1
     found, count = np.empty(count, dtype=np.int64), 0
     for place, word in enumerate(row):
         while word:
             found[count] = 64 * place + trailing_zeros(word)
-            word, count = word & (word - 1), count + 1
+            word, count = word ^ np.int64(1) << trailing_zeros(word), count + 1
     return found
 
 

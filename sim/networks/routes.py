@@ -12,7 +12,7 @@ from aftershock.sim.core.jit import Floats, Ints
 from aftershock.sim.networks.components import Link
 
 
-class Routes(NamedTuple):
+class LinkRoutes(NamedTuple):
     legs: Floats
     """The (start, end) points of every leg, link by link."""
     counts: Ints
@@ -21,7 +21,7 @@ class Routes(NamedTuple):
     """The length of each link along its legs."""
 
 
-def trace_routes(surface: Surface, links: Sequence[Link], ends: Floats) -> Routes:
+def trace_routes(surface: Surface, links: Sequence[Link], ends: Floats) -> LinkRoutes:
     """The routes of `links`, of which number i runs between the points `ends[i]`."""
     counts = np.array([len(link.path) + 1 for link in links], dtype=np.int64)
     firsts = counts.cumsum() - counts
@@ -40,7 +40,7 @@ def trace_routes(surface: Surface, links: Sequence[Link], ends: Floats) -> Route
     if surface is Surface.SPHERE and (is_opposite := longest > math.pi * EARTH_RADIUS_KM - 1e-3).any():
         link = links[int(is_opposite.argmax())]
         raise ModelError(f"link {link.id!r} joins opposite points of the globe; give it a path")
-    return Routes(legs, counts, km)
+    return LinkRoutes(legs, counts, km)
 
 
 def _shorter_way(surface: Surface, ends: Floats, paths: Floats) -> tuple[Floats, Floats]:

@@ -16,7 +16,9 @@ def served(network, failed):
 @pytest.mark.parametrize("metric", ["served", served])
 def test_the_table_is_the_same_in_batches_of_several_words(metric, monkeypatch):
     monkeypatch.setattr(component_losses, "_BITS_TO_A_BATCH", 500)
-    network = ash.Network.from_networkx(nx.wheel_graph(25)).with_servers([0])
+    graph = nx.wheel_graph(25)
+    nx.set_edge_attributes(graph, 1.0, "length")
+    network = ash.Network.from_networkx(graph).with_servers([0])
     everything = network.ids(network.of_kind("both"))
     result = ash.impact(ash.Model(network, once(strike(everything, probability=0.3)), metric=metric), runs=20)
     states = [(row["probability"], set(row["failed"]), row["metric"]) for row in result.rows("states")]
