@@ -20,7 +20,8 @@ GROWN = {
     "crews": {"crews": 30},
 }
 METHODS = {
-    "simulate": lambda model, scale: ash.simulate(model, 20_000 * scale),
+    "SimPy": lambda model, scale: ash.simulate(model, 20_000 * scale, engine="simpy"),
+    "compiled": lambda model, scale: ash.simulate(model, 200_000 * scale, engine="compiled"),
     "weighted": lambda model, scale: ash.weighted(model, 200_000 * scale),
     "exact": lambda model, scale: ash.solve(model),
 }
@@ -40,7 +41,8 @@ def model_of(network, events, crews):
 
 def measured(method, scale, **size):
     model = model_of(**size)
-    ash.simulate(model, 10), ash.weighted(model, 10), ash.solve(model, depth=1)
+    ash.simulate(model, 10, engine="compiled" if method == "compiled" else "simpy")
+    ash.weighted(model, 10), ash.solve(model, depth=1)
     started = time.process_time()
     result = METHODS[method](model, scale)
     return time.process_time() - started, peak_mib(), result["E[T]"], len(model.network.nodes)
@@ -70,7 +72,7 @@ def main():
             for name, (s, mib, *_) in found.items()
         ]
         print(f"  ten times the {what}: " + "; ".join(shown))
-    print("  the three methods agree at every size")
+    print("  all four agree at every size")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from functools import partial
 
 import networkx as nx
 from plain_sinet import PlainModel
@@ -15,19 +16,26 @@ from aftershock.sim.metrics.local_area import LocalArea
 HOUR, RUNS = 3600, 10_000
 
 
+def simulated(model, runs=RUNS, *, engine):
+    return swept_up(ash.simulate(model, runs, engine=engine))
+
+
 def study():
     plain, at_first = PlainModel(ash.example("sinet-typhoons")), ash.example("sinet-logistics")
     moved = {"teams[1].crews": 0, "teams[2].crews": 4, "depots[1].stock.router.level": 0}
     moved["depots[2].stock.router.level"] = 8
     recommended = ash.example("sinet-logistics", {f"logistics.{key}": value for key, value in moved.items()})
-    ash.simulate(at_first, 10)  # Loads the compiled kernels. No cache outlives a call.
-    (baseline, _), *ours = timed(
-        lambda: [plain.episode() for _ in range(RUNS)],
-        lambda: swept_up(ash.simulate(at_first, RUNS)),
-        lambda: swept_up(ash.simulate(recommended, RUNS)),
-    )
+    models = {"as bundled": at_first, "as recommended": recommended}
+    works = {
+        f"{name} ({engine})": partial(simulated, model, engine=engine)
+        for name, model in models.items()
+        for engine in ("simpy", "compiled")
+    }
+    for work in works.values():
+        work(10)  # Loads the compiled kernels. No cache outlives a call.
+    (baseline, _), *ours = timed(lambda: [plain.episode() for _ in range(RUNS)], *works.values())
     print(f"Sinet with no logistics, plain SimPy + NetworkX: {RUNS / baseline:,.0f} episodes/s")
-    for name, (seconds, _) in zip(("as bundled", "as recommended"), ours, strict=True):
+    for name, (seconds, _) in zip(works, ours, strict=True):
         print(f"  the study {name}: {RUNS / seconds:,.0f} episodes/s, {baseline / seconds:.2f} times")
     print(f"  peak memory {peak_mib():.0f} MiB")
 

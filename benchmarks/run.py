@@ -7,6 +7,7 @@ from pathlib import Path
 
 BENCHMARKS = [
     "sinet",
+    "utility",
     "exact",
     "growth",
     "rare",

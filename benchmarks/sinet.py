@@ -1,10 +1,11 @@
-"""Sinet under typhoons on one core: `simulate` and `weighted` against a plain SimPy + NetworkX model."""
+"""Sinet under typhoons on one core: both engines and `weighted` against a plain SimPy + NetworkX model."""
 
 import statistics
+from functools import partial
 
 import simpy
 from plain_sinet import PlainModel
-from timing import peak_mib, require, settle, swept_up, timed
+from timing import peak_mib, require_mean, require_same_results, settle, swept_up, timed
 
 import aftershock as ash
 
@@ -26,12 +27,12 @@ def samples_of(episodes):
     return {"E[N]": counts, "E[T]": lengths, "E[worst]": worst, "P(worst<=0.1)": collapses}
 
 
-def against(episodes, baseline, seconds, result):
+def against(episodes, baseline, seconds, result, engine=""):
     speed = result.runs / seconds
-    print(f"  {result.method}, {result.runs:,} runs: {speed:,.0f}/s, {speed / baseline:.1f} times")
+    method = f"{result.method} ({engine})" if engine else result.method
+    print(f"  {method}, {result.runs:,} runs: {speed:,.0f}/s, {speed / baseline:.1f} times")
     for name, sample in samples_of(episodes).items():
-        allowed = 4 * statistics.stdev(sample) / len(sample) ** 0.5 + result[name].width
-        require(abs(statistics.fmean(sample) - result[name].value) <= allowed, f"{name} by {result.method}")
+        require_mean(sample, result[name], f"{name} by {method}")
 
 
 def sooner(episodes, baseline, seconds, result):
@@ -46,22 +47,24 @@ def sooner(episodes, baseline, seconds, result):
 def listed_order():
     model = ash.example("sinet-typhoons")
     plain = PlainModel(model)
-    ash.simulate(model, 10), ash.weighted(model, 10)  # Loads the compiled kernels. No cache outlives a call.
+    on_simpy, compiled = (partial(ash.simulate, model, engine=engine) for engine in ("simpy", "compiled"))
+    on_simpy(10), compiled(10), ash.weighted(model, 10)  # Loads the kernels. No cache outlives a call.
     traces = [ash.trace(model, run=run) for run in range(300)]
     settle()
-    (seconds, episodes), (bare, _), few, many, weighted = timed(
+    (seconds, episodes), (bare, _), few, many, quick, weighted = timed(
         lambda: [plain.episode() for _ in range(PLAIN_RUNS)],
         bare_simpy,
-        lambda: swept_up(ash.simulate(model, FEW_RUNS)),
-        lambda: swept_up(ash.simulate(model, RUNS)),
+        lambda: swept_up(on_simpy(FEW_RUNS)),
+        lambda: swept_up(on_simpy(RUNS)),
+        lambda: swept_up(compiled(RUNS)),
         lambda: ash.weighted(model, RUNS),
         rounds=5,
     )
     baseline = PLAIN_RUNS / seconds
     print(f"Sinet, plain SimPy + NetworkX: {baseline:,.0f} episodes/s")
     print(f"  bare SimPy: {BARE_EVENTS / bare:,.0f} events/s")
-    against(episodes, baseline, *few)
-    against(episodes, baseline, *many)
+    against(episodes, baseline, *few, "SimPy")
+    against(episodes, baseline, *many, "SimPy")
     # All that happens at one instant takes one event of SimPy's.
     counts = {
         "SimPy events": [trace["time"].nunique() - 1 for trace in traces],
@@ -70,6 +73,8 @@ def listed_order():
     for what, count in counts.items():
         rate = statistics.fmean(count) * RUNS / many[0]
         print(f"    {rate:,.0f} {what}/s, {rate * bare / BARE_EVENTS:.1%} of bare SimPy's rate")
+    against(episodes, baseline, *quick, "compiled")
+    require_same_results(many[1], quick[1])
     against(episodes, baseline, *weighted)
     sooner(episodes, baseline, *weighted)
 

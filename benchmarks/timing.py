@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
 import gc
+import math
 import resource
 import statistics
 import sys
@@ -32,6 +33,22 @@ def swept_up(answer):
 
 def peak_mib(who=resource.RUSAGE_SELF):
     return resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def require_mean(sample, figure, what):
+    """That the mean of a plain model's sample is within four standard errors, and an interval, of ours."""
+    allowed = 4 * statistics.stdev(sample) / len(sample) ** 0.5 + figure.width
+    require(abs(statistics.fmean(sample) - figure.value) <= allowed, what)
+
+
+def require_same_results(first, second):
+    """Of two simulations from one seed."""
+    for name, figure in first.results.items():
+        one, other = float(figure), float(second[name])
+        require(
+            math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-12) or (math.isnan(one) and math.isnan(other)),
+            name,
+        )
 
 
 def require(same, what):

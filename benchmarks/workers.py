@@ -9,9 +9,12 @@ from functools import partial
 from timing import peak_mib, require, timed
 
 import aftershock as ash
-from aftershock.analytics.methods.simulate import MAX_EVENTS, job_for
+from aftershock.analytics.sampling.jobs import job_for
+from aftershock.processes.runtime.interpreter import MAX_EVENTS
 from aftershock.sim.parallel import process_pool
 
+METHODS = {"simulate": partial(ash.simulate, engine="simpy"), "weighted": ash.weighted}
+"""Those that run in worker processes. The compiled engine runs on threads, and `utility.py` times that."""
 RUNS = {"simulate": 1_000_000, "weighted": 20_000_000}
 """Each worker has caches of its own to fill, so a run of a few seconds gains less than these do."""
 
@@ -29,7 +32,7 @@ def with_new_workers(work):
 
 
 def speedup(model, method, runs):
-    work = partial(getattr(ash, method), model, runs)
+    work = partial(METHODS[method], model, runs)
     (one, alone), (new, first), (started, second) = timed(
         work, partial(with_new_workers, work), partial(work, workers=2)
     )
@@ -39,8 +42,8 @@ def speedup(model, method, runs):
 
 
 def batch_costs(model, batches=200):
-    job = job_for(model, model.seed, None, MAX_EVENTS)
-    work = partial(ash.simulate, model, batches * job.batch_size)
+    job = job_for(model, model.seed, None, MAX_EVENTS, engine="simpy")
+    work = partial(METHODS["simulate"], model, batches * job.batch_size)
     worker, reader = cpu_seconds(work), cpu_seconds(partial(work, workers=2))
     with tempfile.TemporaryDirectory() as folder:
         kept = cpu_seconds(partial(work, workers=2, checkpoint=folder))
@@ -53,7 +56,7 @@ def batch_costs(model, batches=200):
 
 def main():
     model = ash.example("sinet-typhoons")
-    ash.simulate(model, 10), ash.weighted(model, 10)  # Loads the compiled kernels.
+    METHODS["simulate"](model, 10), ash.weighted(model, 10)  # Loads the compiled kernels.
     print("Sinet, two workers against one")
     for method, runs in RUNS.items():
         speedup(model, method, runs)
