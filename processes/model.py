@@ -26,8 +26,8 @@ from aftershock.sim.hazards.catalogue import union_of
 from aftershock.sim.metrics.disconnected import notes_on_parts
 from aftershock.sim.metrics.registry import MetricLike, bind_metric
 from aftershock.sim.networks.network import Network
-from aftershock.sim.parallel.serialization import Picklable
-from aftershock.sim.timing.calendar import WEEK, Date, time_of_week
+from aftershock.sim.parallel.serialization import LocalCache, Picklable
+from aftershock.sim.timing.calendar import MONTH, WEEK, Date, UntilArrival, time_of_week
 
 SimPyGenerator = Callable[[Any, Any], Generator[Any, Any, Any]]
 RUNS, LONG_RUNS = 10_000, 100
@@ -210,7 +210,10 @@ class Model(StochasticModel, Picklable):
         self.seed = check_int("the seed", seed)
         self.unit = canonical_unit(unit)
         self.max_strikes = None if max_strikes is None else check_int("max_strikes", max_strikes, 1)
-        self._starts = None if starts is None else time_of_week(starts)
+        self.starts = None if starts is None else time_of_week(starts)
+        """The ticks into the week at which each run opens."""
+        self.compiled = LocalCache()
+        """The compiled engine's tables."""
         if service_levels is None:
             service_levels = [
                 level for agent in agents if isinstance(agent, Agent) for level in agent.service_levels
@@ -317,11 +320,18 @@ class Model(StochasticModel, Picklable):
         return (*notes_on_parts(self.gauge), *on_strikes)
 
     def notes_on(self, figures: Mapping[str, Any]) -> tuple[str, ...]:
-        return self.notes
+        counted = {name for name, figure in figures.items() if getattr(figure, "value", 0)}
+        return *self.notes, *(text for text, names in self.meters.cautions.values() if counted & set(names))
+
+    def opening_season(self, long_run: bool) -> UntilArrival | None:
+        """The arrivals that set the time of year at which a run opens, unless that is uniform."""
+        is_seasonal = self.arrivals.are_seasonal and not (long_run or self.opening_disasters)
+        return UntilArrival(self.arrivals.by_month) if is_seasonal else None
 
     def opening_date(self, random: Random, long_run: bool) -> Date:
-        of_year = self.arrivals.time_of_year(random, at_once=not (long_run or self.opening_disasters))
-        return Date(of_year, int(random.random() * WEEK) if self._starts is None else self._starts)
+        season = self.opening_season(long_run)
+        of_year = season.time_of_year(random) if season else int(random.random() * 12 * MONTH)
+        return Date(of_year, int(random.random() * WEEK) if self.starts is None else self.starts)
 
     def summary(self) -> dict[str, float]:
         drawn = [
@@ -355,7 +365,7 @@ class Model(StochasticModel, Picklable):
             "agents": (self.agents, self.generators),
             "metric": self.gauge,
             "measure": (*asked, measure.recoveries, control_time, self.unit),
-            "episode": (self.max_strikes, self._starts),
+            "episode": (self.max_strikes, self.starts),
         }
 
     def measure_keys(self) -> dict[str, Any]:
@@ -395,6 +405,8 @@ class Model(StochasticModel, Picklable):
         unnamed = (number for number, agent in enumerate(self.agents, 1) if not getattr(agent, "name", ""))
         names = {number: f"process {count}" for count, number in enumerate(unnamed, 1)}
         self._agents = [setting.expanded(agent).named(names.get(number, "")) for number, agent in numbered]
+        self.ordered_agents = [agent for _, agent in numbered]
+        """The `agents` in the order in which `processes` has them."""
         self.setting, self.exposed, self.meters = setting, setting.exposed, setting.meters
 
     def _reach(self, disaster: Process) -> int:

@@ -18,7 +18,8 @@ from aftershock.processes.language.rewards import Row
 from aftershock.processes.model import Model
 from aftershock.processes.semantics import machine
 from aftershock.processes.semantics.compiler import Op, Program
-from aftershock.processes.semantics.machine import Configuration, Outcome, Timer
+from aftershock.processes.semantics.configuration import Configuration, Timer
+from aftershock.processes.semantics.machine import Outcome
 from aftershock.sim.core.errors import LimitError, ModelError, NotApplicableError
 from aftershock.sim.networks.state import State
 
@@ -76,12 +77,12 @@ class VanishingStates:
 
     def _advance(self, path: VanishingPath, before: Configuration, outcome: Outcome) -> VanishingPath:
         """Extend a path by one move of the machine."""
-        after, log = outcome
+        after, log, _ = outcome
         _, inherited, disasters, worst, damaged, counts = path
         for entry in log:
             kind = entry.event.kind
             if kind in self._meters.at_events:
-                added = self._meters.counts([entry])
+                (added,) = self._meters.counts([entry])
                 counts = tuple(map(operator.add, counts, added)) if counts else added
             if kind == DISASTER:
                 disasters += 1
@@ -119,7 +120,8 @@ class VanishingStates:
                 f"the step {step.verb} depends on the clock, which a chain lacks; use simulate"
             )
         if law.size > self._limit:
-            raise too_large(self._limit, f"the step {step.verb} alone has {law.size:.3g} outcomes")
+            count = f"{law.size:.3g}" if law.size < 1e300 else "over 1e+300"
+            raise too_large(self._limit, f"the step {step.verb} alone has {count} outcomes")
         if step.op is Op.DRAW:
             return self._draw_successors(path, configuration, law, step.verb.action)
         onward: dict[VanishingPath, float] = {}

@@ -8,13 +8,24 @@ from aftershock.processes.agents.attack_aware_orders import Optimal, order_for
 from aftershock.processes.agents.repair_orders import Order, OrderLike
 from aftershock.processes.disasters.lifecycle import DISASTER, PASSED, RECOVERED
 from aftershock.processes.language.agent import Agent, Setting
-from aftershock.processes.language.verbs import Process, act, race, repeat, spawn, switch, until, upon, wait
+from aftershock.processes.language.verbs import (
+    Process,
+    Upon,
+    Wait,
+    act,
+    for_subject,
+    its_subject,
+    repeat,
+    spawn_each,
+    switch,
+    until,
+    upon,
+)
 from aftershock.sim.core.arguments import checked_strictly
-from aftershock.sim.core.bitsets import members
 from aftershock.sim.core.checks import check_choice, check_int
 from aftershock.sim.core.errors import ModelError
 from aftershock.sim.networks.network import Network
-from aftershock.sim.networks.state import Event, State
+from aftershock.sim.networks.state import State
 from aftershock.sim.timing.durations import Duration, DurationLike, duration
 
 PAUSED = "crews paused"
@@ -141,37 +152,29 @@ class Crews(Agent):
                 return False
             return state.get(busy) < self.count and not state.get(PAUSED)
 
-        def next_job(state: State) -> int:
-            return order.first(state, state.waiting & skills)
+        def claim(state: State) -> tuple[State, list[int]]:
+            component = order.first(state, state.waiting & skills)
+            return state.claim(1 << component).add(busy, 1), [component]
 
-        jobs: dict[Hashable, Process] = {
-            component: spawn(self._job(1 << component, time, busy))
-            for kind, time in self.times().items()
-            for component in members(network.of_kind(kind))
-        }
-        dispatch = repeat(until(can_start) >> switch(next_job, jobs))
+        dispatch = repeat(until(can_start) >> spawn_each(claim, self._job(len(network.nodes), busy)))
         if not isinstance(order, Optimal):
             return dispatch
         replanning = repeat(upon(DISASTER, PASSED, RECOVERED) >> act(order.plan))
         return replanning & dispatch
 
-    def _job(self, component: int, time: Duration, busy: str) -> Process:
-        interruptions = (
-            ("damage", "repair", DISASTER) if self.on_strike == "restart" else ("damage", "repair")
-        )
+    def _job(self, nodes: int, busy: str) -> Process:
+        def kind_of(state: State, component: int) -> str:
+            return "nodes" if component < nodes else "links"
 
-        def claim(state: State) -> State:
-            return state.claim(component).add(busy, 1)
+        def repair(state: State, component: int) -> State:
+            return release(state.repair(1 << component), component)
 
-        def repair(state: State) -> State:
-            return release(state.repair(component))
+        def release(state: State, component: int) -> State:
+            return state.release(1 << component).add(busy, -1)
 
-        def interrupts(event: Event) -> bool:
-            return event.kind == DISASTER or bool(event.components & component)
-
-        def release(state: State) -> State:
-            return state.release(component).add(busy, -1)
-
-        return act(claim) >> race(
-            wait(time) >> act(repair), upon(*interruptions, where=interrupts) >> act(release)
-        )
+        times: dict[Hashable, Process] = {
+            kind: Wait(time, purpose="work") for kind, time in self.times().items()
+        }
+        work = switch(for_subject(kind_of), times)
+        kinds = ("damage", "repair", DISASTER) if self.on_strike == "restart" else ("damage", "repair")
+        return work >> act(for_subject(repair)) | Upon(kinds, None, its_subject) >> act(for_subject(release))

@@ -4,15 +4,31 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from aftershock.processes.language.agent import NonRepairingAgent, Setting
-from aftershock.processes.language.verbs import Process, act, repeat, sequence, together, until, wait, when
+from aftershock.processes.language.verbs import (
+    Process,
+    Until,
+    Upon,
+    Wait,
+    act,
+    for_subject,
+    its_subject,
+    repeat,
+    sequence,
+    spawn_each,
+    when,
+)
 from aftershock.sim.core.arguments import checked_strictly
-from aftershock.sim.core.bitsets import members
+from aftershock.sim.core.bitsets import first_member
 from aftershock.sim.core.errors import ModelError
 from aftershock.sim.networks.dependencies import Needs, alternatives
 from aftershock.sim.networks.network import Network
 from aftershock.sim.networks.state import UNSUPPLIED, State
 from aftershock.sim.networks.supply import Supplies
 from aftershock.sim.timing.durations import DurationLike, duration
+
+SUPPLY_LOST, SUPPLY_BACK = "supply lost", "supply back"
+"""Events: a node that was about to restart stays down, or one that was about to go down stays up."""
+_CHANGING = "about to go down or to restart"
 
 
 @checked_strictly
@@ -92,29 +108,38 @@ class Dependence(NonRepairingAgent):
         supplies = Supplies(setting.network, self.needs, self.connected)
         if self.needs_repair:
             setting.exposed |= supplies.dependents
-        return together(*(self._follow(1 << node, supplies) for node in members(supplies.dependents)))
 
-    def _follow(self, node_bit: int, supplies: Supplies) -> Process:
-        def lacking(state: State) -> bool:
-            return bool(supplies.unsupplied_nodes(state) & node_bit)
+        def unanswered(state: State) -> int:
+            """The nodes that should begin to go down or to come back, or should give that up."""
+            return int(supplies.unsupplied_nodes(state) ^ state.get(UNSUPPLIED) ^ state.get(_CHANGING))
 
-        def supplied(state: State) -> bool:
-            return not lacking(state)
+        def answer(state: State) -> tuple[State, list[int]]:
+            node = first_member(unanswered(state))
+            is_down, changing = state.get(UNSUPPLIED) >> node & 1, state.get(_CHANGING)
+            if changing >> node & 1:
+                state = state.set(_CHANGING, changing ^ 1 << node)
+                return state.announce(SUPPLY_LOST if is_down else SUPPLY_BACK, 1 << node), []
+            if (self.restart if is_down else self.delay) is None:
+                return self._change(state, node), []
+            return state.set(_CHANGING, changing | 1 << node), [node]
 
-        def is_unsupplied(state: State) -> bool:
-            return bool(state.get(UNSUPPLIED) & node_bit)
+        def is_down(state: State, node: int) -> bool:
+            return bool(state.get(UNSUPPLIED) >> node & 1)
 
-        def go_down(state: State) -> State:
-            state = state.set(UNSUPPLIED, state.get(UNSUPPLIED) | node_bit).announce("outage", node_bit)
-            return state.fail(node_bit & ~state.failed) if self.needs_repair else state
+        waiting = when(for_subject(is_down), _after(self.restart, "restart"), _after(self.delay, "delay"))
+        given_up = Upon((SUPPLY_LOST, SUPPLY_BACK), None, its_subject)
+        change = waiting >> act(for_subject(self._change)) | given_up
+        # One node at a time, and the other agents react to each.
+        return repeat(Until(unanswered, defers=True) >> spawn_each(answer, change))
 
-        def come_back(state: State) -> State:
-            return state.set(UNSUPPLIED, state.get(UNSUPPLIED) & ~node_bit).announce("restart", node_bit)
+    def _change(self, state: State, node: int) -> State:
+        bit, unsupplied = 1 << node, state.get(UNSUPPLIED)
+        state = state.set(_CHANGING, state.get(_CHANGING) & ~bit).set(UNSUPPLIED, unsupplied ^ bit)
+        if unsupplied & bit:
+            return state.announce("restart", bit)
+        state = state.announce("outage", bit)
+        return state.fail(bit & ~state.failed) if self.needs_repair else state
 
-        down = until(lacking) >> (until(supplied) | _after(self.delay) >> act(go_down))
-        up = until(supplied) >> (until(lacking) | _after(self.restart) >> act(come_back))
-        return repeat(when(is_unsupplied, up, down))
 
-
-def _after(length: DurationLike | None) -> Process:
-    return sequence() if length is None else wait(length)
+def _after(length: DurationLike | None, purpose: str) -> Process:
+    return sequence() if length is None else Wait(duration(length), purpose=purpose)

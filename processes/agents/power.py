@@ -1,36 +1,41 @@
 """Mains power, batteries and generators."""
 
+import threading
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 
+from aftershock.processes.agents.memo import Memo
 from aftershock.processes.disasters.lifecycle import PENDING
-from aftershock.processes.disasters.strikes import Hit, Strike, fixed_area, strike
+from aftershock.processes.disasters.strikes import Hit, Strike, strike
 from aftershock.processes.language.agent import NonRepairingAgent, Setting, find_agent
 from aftershock.processes.language.discrete import Damage
 from aftershock.processes.language.verbs import (
     Draw,
     Process,
+    Upon,
+    Wait,
     act,
     choose,
+    for_subject,
+    its_subject,
     repeat,
     sequence,
-    spawn,
-    switch,
+    spawn_each,
     until,
-    wait,
 )
 from aftershock.sim.core.arguments import checked, checked_strictly
-from aftershock.sim.core.bitsets import bit_set, first_member
+from aftershock.sim.core.bitsets import first_member, member_array, members
 from aftershock.sim.core.checks import check_finite
 from aftershock.sim.core.errors import ModelError
-from aftershock.sim.hazards.footprints import Disk, Footprint
+from aftershock.sim.hazards.footprints import Footprint
 from aftershock.sim.networks.network import Network
 from aftershock.sim.networks.state import UNPOWERED, State
+from aftershock.sim.routing.proximity import node_index, nodes_near_any
 from aftershock.sim.timing.durations import Duration, DurationLike, duration
 
 OFF_MAINS = "off the mains"
 GENERATORS = "on a generator"
-MAINS_BACK = "mains back"
+MAINS_LOST, MAINS_BACK, GENERATOR = "mains lost", "mains back", "generator"
 _CUT, _AT_RISK, _SEEN = "mains just cut", "mains at risk", "damage that power has seen"
 
 
@@ -83,56 +88,50 @@ class Power(NonRepairingAgent):
 
     def expand(self, setting: Setting) -> Process:
         setting.require_only(self)
-        network, batteries = setting.network, self._batteries(setting.network)
-        outages: dict[Hashable, Process] = {
-            node: self._outage(1 << node, battery) for node, battery in enumerate(batteries)
-        }
-        cuts = repeat(until(_just_cut) >> switch(lambda state: first_member(_just_cut(state)), outages))
-        return cuts if self.within is None else self._near_damage(network, self.within) & cuts
+        cuts = repeat(
+            until(_just_cut) >> spawn_each(_lose_mains, self._outage(self.batteries(setting.network)))
+        )
+        return cuts if self.within is None else self._near_damage(setting.network, self.within) & cuts
 
-    def _batteries(self, network: Network) -> list[Duration]:
+    def batteries(self, network: Network) -> list[Duration]:
+        read = Memo(duration)
         if not isinstance(self.battery, Mapping):
-            return [duration(self.battery)] * len(network.nodes)
+            return [read[self.battery]] * len(network.nodes)
         given = {network.index(node): length for node, length in self.battery.items()}
         if links := [number for number in given if number >= len(network.nodes)]:
             raise ModelError(f"a battery must be at a node, but {network.ids(1 << links[0])[0]!r} is a link")
-        return [duration(given.get(node, "0 s")) for node in range(len(network.nodes))]
+        return [read[given.get(node, "0 s")] for node in range(len(network.nodes))]
 
-    def _outage(self, node: int, battery: Duration) -> Process:
-        def lose(state: State) -> State:
-            state = state.set(_CUT, state.get(_CUT) & ~node).set(OFF_MAINS, state.get(OFF_MAINS) | node)
-            return state.announce("mains lost", node)
+    def _outage(self, batteries: list[Duration]) -> Process:
+        def battery(state: State, node: int) -> Duration:
+            return batteries[node]
 
-        def on_battery(state: State) -> bool:
-            return not state.get(GENERATORS) & node
+        def lose_power(state: State, node: int) -> State:
+            return state.set(UNPOWERED, state.get(UNPOWERED) | 1 << node).announce("flat", 1 << node)
 
-        def lose_power(state: State) -> State:
-            if not on_battery(state):
-                return state
-            return state.set(UNPOWERED, state.get(UNPOWERED) | node).announce("flat", node)
-
-        def restore(state: State) -> State:
+        def restore(state: State, node: int) -> State:
             for name in (OFF_MAINS, GENERATORS, UNPOWERED):
-                state = state.set(name, state.get(name) & ~node)
-            return state.add(PENDING, -1).announce(MAINS_BACK, node)
+                state = state.set(name, state.get(name) & ~(1 << node))
+            return state.add(PENDING, -1).announce(MAINS_BACK, 1 << node)
 
-        draining = wait(battery, only_while=on_battery) >> act(lose_power) >> until(lambda state: False)
-        return act(lose) >> spawn((wait(self.outage) | draining) >> act(restore))
+        draining = Wait(for_subject(battery), purpose="battery") >> act(for_subject(lose_power))
+        backup = (draining | Upon((GENERATOR,), None, its_subject)) >> Upon((), None)
+        return (Wait(duration(self.outage), purpose="outage") | backup) >> act(for_subject(restore))
 
     def _near_damage(self, network: Network, km: float) -> Process:
         network.get_surface()
-        reach = [fixed_area(Disk(*node.place, km), network) for node in network.nodes if node.place]
+        indexes = Memo(lambda thread: node_index(network, km), 64)
 
         def changed(state: State) -> bool:
             return bool(state.failed != state.get(_SEEN))
 
         def find_nodes_at_risk(state: State) -> State:
             fresh = state.failed & ~state.get(_SEEN)
-            near = bit_set(node for node, nearby in enumerate(reach) if nearby & fresh) if fresh else 0
+            near = nodes_near_any(indexes[threading.get_ident()], member_array(fresh)) if fresh else 0
             return state.set(_SEEN, state.failed).set(_AT_RISK, near)
 
         def cut(state: State) -> State:
-            return _cut(state, 1 << first_member(state.get(_AT_RISK)))
+            return cut_mains(state, 1 << first_member(state.get(_AT_RISK)))
 
         def next_node(state: State) -> State:
             return state.set(_AT_RISK, state.get(_AT_RISK) & (state.get(_AT_RISK) - 1))
@@ -152,7 +151,7 @@ class Blackout(Hit):
     def expand(self, setting: Setting) -> Process:
         if setting.all_processes and find_agent(Power, setting.all_processes) is None:
             raise ModelError("a blackout needs a Power agent, which says how long it and the batteries last")
-        return Draw(self.damage(setting.network), _cut, repr(self))
+        return Draw(self.damage(setting.network), cut_mains, repr(self))
 
     def __repr__(self) -> str:
         return repr(self.reach).replace("strike", "blackout", 1).replace(", damages='nodes'", "")
@@ -190,14 +189,22 @@ def blackout(target: Footprint | Iterable[Hashable], probability: float = 1.0) -
 
 def with_generator(state: State, node: int) -> State:
     state = state.set(GENERATORS, state.get(GENERATORS) | node).set(UNPOWERED, state.get(UNPOWERED) & ~node)
-    return state.announce("generator", node)
+    return state.announce(GENERATOR, node)
 
 
 def _just_cut(state: State) -> int:
     return int(state.get(_CUT))
 
 
-def _cut(state: State, nodes: int) -> State:
+def _lose_mains(state: State) -> tuple[State, list[int]]:
+    nodes = list(members(cut := _just_cut(state)))
+    state = state.set(_CUT, 0).set(OFF_MAINS, state.get(OFF_MAINS) | cut)
+    for node in nodes:
+        state = state.announce(MAINS_LOST, 1 << node)
+    return state, nodes
+
+
+def cut_mains(state: State, nodes: int) -> State:
     """An outage that is under way is not made longer."""
     fresh = nodes & ~(state.get(OFF_MAINS) | state.get(_CUT))
     return state.set(_CUT, state.get(_CUT) | fresh).add(PENDING, fresh.bit_count())

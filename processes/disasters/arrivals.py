@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from random import Random
 from typing import overload
 
 import numpy as np
 
 from aftershock.processes.disasters.catalogue_events import staged_strikes
-from aftershock.processes.disasters.lifecycle import DISASTER, STRIKES, if_allowed, once
+from aftershock.processes.disasters.lifecycle import DISASTER, STRIKES, FewerStrikesThan, if_allowed, once
 from aftershock.processes.disasters.strikes import Strike
 from aftershock.processes.disasters.thinning import given_damage
 from aftershock.processes.language.agent import Agent, Setting
@@ -34,7 +33,7 @@ from aftershock.sim.core.units import per_second
 from aftershock.sim.hazards.catalogue import Catalogue, Hazard
 from aftershock.sim.networks.network import Network
 from aftershock.sim.networks.state import Event, State
-from aftershock.sim.timing.calendar import MONTH, UntilArrival, monthly_factors
+from aftershock.sim.timing.calendar import UntilArrival, monthly_factors
 from aftershock.sim.timing.composite_durations import Residual
 from aftershock.sim.timing.durations import Duration, DurationLike, Exp, duration
 
@@ -42,6 +41,20 @@ Months = Iterable[float] | Iterable[date | np.datetime64] | str
 _LISTED_OUTCOMES = 4_096
 _DISASTER_EVENT = Event(DISASTER)
 _OPENER = "the source that opens the episode"
+
+
+@dataclass(frozen=True)
+class DisasterOneOf:
+    """The action of a whole disaster, drawn among failure sets."""
+
+    failure_sets: tuple[int, ...]
+    counted: bool
+
+    def __call__(self, state: State, drawn: int) -> State:
+        # In one step, as this is the chain builder's inner loop.
+        failed, claimed, unfolding, values, _ = state.add(STRIKES) if self.counted else state
+        bits = self.failure_sets[drawn]
+        return State(failed | bits, claimed, unfolding, values, (_DISASTER_EVENT, Event("damage", bits)))
 
 
 @dataclass(frozen=True)
@@ -69,15 +82,9 @@ class ArrivalRates:
         return options[0][1] if len(options) == 1 else choose(*options)
 
     def _from_catalogue(self, setting: Setting) -> Process:
-        failure_sets, counted = list(self.catalogue.rates), setting.max_strikes is not None
+        failure_sets = tuple(self.catalogue.rates)
         setting.exposed |= self.catalogue.exposed
-
-        def hit(state: State, drawn: int) -> State:
-            # In one step, as this is the chain builder's inner loop.
-            failed, claimed, unfolding, values, _ = state.add(STRIKES) if counted else state
-            bits = failure_sets[drawn]
-            return State(failed | bits, claimed, unfolding, values, (_DISASTER_EVENT, Event("damage", bits)))
-
+        hit = DisasterOneOf(failure_sets, counted=setting.max_strikes is not None)
         label = f"one of {len(failure_sets)} failure sets"
         return if_allowed(Draw(Weights(self.catalogue.rates.values()), hit, label), setting)
 
@@ -147,7 +154,7 @@ class Arrivals:
         self._timed = [(one, part) for one, part in parts if (one.by_month or one.gap) and part.rate]
         self._monthly = [[part.rate * factor for factor in one.months(network)] for one, part in self._timed]
         self._monthly.append([self._steady.rate] * 12)
-        self._seasonal = any(source.by_month for source, _ in self._timed)
+        self.are_seasonal = any(source.by_month for source, _ in self._timed)
 
     @property
     def are_steady(self) -> bool:
@@ -157,12 +164,6 @@ class Arrivals:
     def by_month(self) -> list[float]:
         """The rate of them all in each month."""
         return [sum(rates) for rates in zip(*self._monthly, strict=True)]
-
-    def time_of_year(self, random: Random, *, at_once: bool) -> int:
-        """The ticks from the start of the year to time 0."""
-        if at_once and self._seasonal:
-            return UntilArrival(self.by_month).time_of_year(random)
-        return int(random.random() * 12 * MONTH)
 
     def process(self, setting: Setting, *, at_once: bool) -> Process:
         """With `at_once` the first disaster strikes at time 0."""
@@ -180,17 +181,17 @@ class Arrivals:
             return together(*loops)
         # A month with no disasters opens no episode, so its weights are never used.
         months = [Weights(rates if any(rates) else [1]) for rates in zip(*self._monthly, strict=True)]
-        which = MonthDependent(tuple(months)) if self._seasonal else months[0]
+        which = MonthDependent(tuple(months)) if self.are_seasonal else months[0]
         return (
-            Draw(which, lambda state, drawn: state.set(_OPENER, drawn + 1), "which source comes first")
-            >> switch(_opener, {number: part.arrival(setting) for number, part in enumerate(parts, 1)})
-            >> together(*loops, act(lambda state: state.set(_OPENER, 0)))
+            Draw(which, set_opener, "which source comes first")
+            >> switch(opener, {number: part.arrival(setting) for number, part in enumerate(parts, 1)})
+            >> together(*loops, act(forget_opener))
         )
 
     def _steady_process(self, setting: Setting, at_once: bool) -> Process:
         arrival, gap = self._steady.arrival(setting), wait(Exp.at_rate(self._steady.rate))
         if (limit := setting.max_strikes) is not None:
-            gap = until(lambda state: state.get(STRIKES) < limit) >> gap
+            gap = until(FewerStrikesThan(limit)) >> gap
         return repeat(arrival >> gap if at_once else gap >> arrival)
 
 
@@ -306,8 +307,29 @@ def renewal(gap: DurationLike, disaster: Process) -> Process:
     return ArrivalProcess(None, processes("renewal", disaster)[0], gap=length)
 
 
-def _opener(state: State) -> int:
+def opener(state: State) -> int:
+    """The source whose disaster opens the episode, counted from 1, or 0 once all have started."""
     return int(state.get(_OPENER))
+
+
+def set_opener(state: State, drawn: int) -> State:
+    return state.set(_OPENER, drawn + 1)
+
+
+def forget_opener(state: State) -> State:
+    return state.set(_OPENER, 0)
+
+
+@dataclass(frozen=True)
+class FirstGap:
+    """The first wait of a renewal process: a whole gap if it opened the episode, and else the rest of one."""
+
+    source: int
+    gap: Duration
+    rest: Duration
+
+    def __call__(self, state: State) -> Duration:
+        return self.gap if opener(state) == self.source else self.rest
 
 
 def _loop(
@@ -318,5 +340,4 @@ def _loop(
         return repeat(wait(UntilArrival(rates)) >> arrival)
     if (harmless := 1 - sources.rate * gap.mean) > 1e-12:
         arrival = choose((1 - harmless, arrival), (harmless, sequence()))
-    rest = Residual(gap)
-    return wait(lambda state: gap if _opener(state) == number else rest) >> repeat(arrival >> wait(gap))
+    return wait(FirstGap(number, gap, Residual(gap))) >> repeat(arrival >> wait(gap))

@@ -4,7 +4,7 @@ import itertools
 from dataclasses import dataclass
 from datetime import timedelta
 
-from aftershock.processes.disasters.strikes import strike
+from aftershock.processes.disasters.strikes import FailOneOf, strike
 from aftershock.processes.language.agent import Agent, Setting
 from aftershock.processes.language.discrete import Weights
 from aftershock.processes.language.verbs import Draw, Process, choose, sequence, wait
@@ -26,9 +26,9 @@ class DrawnEvent(Agent):
         if passages := self.hazard.passages(setting.network):
             options = [(rate, staged_strikes(passage, setting.network)) for rate, passage in passages]
             return choose(*options) if len(options) > 1 else options[0][1]
-        failure_sets = list(rates)
+        failure_sets = tuple(rates)
         setting.exposed |= union_of(failure_sets)
-        return Draw(Weights(rates.values()), lambda state, drawn: state.fail(failure_sets[drawn]), repr(self))
+        return Draw(Weights(rates.values()), FailOneOf(failure_sets), repr(self))
 
     def __repr__(self) -> str:
         return repr(self.hazard)

@@ -36,23 +36,35 @@ STRIKES = "strikes in this episode"
 
 
 @dataclass(frozen=True)
+class BeginDisaster:
+    counted: bool
+    """The count is kept only where a limit needs it: otherwise it would make every chain infinite."""
+
+    def __call__(self, state: State) -> State:
+        state = state.add(STRIKES) if self.counted else state
+        return state.announce(DISASTER)._replace(unfolding=state.unfolding + 1)
+
+
+@dataclass(frozen=True)
+class FewerStrikesThan:
+    limit: int
+
+    def __call__(self, state: State) -> bool:
+        return bool(state.get(STRIKES) < self.limit)
+
+
+@dataclass(frozen=True)
 class Once(Agent):
     """It counts once in N, and keeps its episode open until its last stage."""
 
     stages: Process
 
     def expand(self, setting: Setting) -> Process:
-        counted = setting.max_strikes is not None
-
-        def begin(state: State) -> State:
-            # The count is kept only where a limit needs it: otherwise it would make every chain infinite.
-            state = state.add(STRIKES) if counted else state
-            return state.announce(DISASTER)._replace(unfolding=state.unfolding + 1)
-
         timed = any(isinstance(part, Strike) and part.by_time for part in self.stages.walk())
         stages = wait(STOPWATCH) | self.stages if timed else self.stages
+        begin = act(BeginDisaster(counted=setting.max_strikes is not None), "begin")
         # Spawned, so that no race around it can stop it half way and leave the episode open.
-        return if_allowed(spawn(act(begin) >> stages >> act(end_unfolding)), setting)
+        return if_allowed(spawn(begin >> stages >> act(end_unfolding)), setting)
 
     def __repr__(self) -> str:
         return f"once({self.stages})"
@@ -130,4 +142,4 @@ def episodes() -> Process:
 
 def if_allowed(disaster: Process, setting: Setting) -> Process:
     limit = setting.max_strikes
-    return disaster if limit is None else when(lambda state: state.get(STRIKES) < limit, disaster)
+    return disaster if limit is None else when(FewerStrikesThan(limit), disaster)

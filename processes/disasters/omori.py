@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from random import Random
 
 from aftershock.processes.disasters.lifecycle import end_unfolding
 from aftershock.processes.disasters.thinning import given_damage
@@ -14,6 +13,7 @@ from aftershock.sim.core.checks import check_finite, check_positive
 from aftershock.sim.core.units import Span, as_typed, seconds
 from aftershock.sim.networks.state import State
 from aftershock.sim.timing.durations import Duration
+from aftershock.sim.timing.variates import OMORI, Term
 
 _LEFT = "aftershocks to set off"
 
@@ -28,10 +28,8 @@ class OmoriDelay(Duration):
         text = f"omori({as_typed(c)}, {p:g}, {as_typed(within)})"
         super().__init__(text, self._c * (first - 1), self._c**2 * (second - first**2), p, self._span)
 
-    def sample(self, random: Random) -> float:
-        share, slope = random.random(), 1 - self._p
-        reach = math.log1p(share * math.expm1(slope * self._span)) / slope if slope else share * self._span
-        return self._c * math.expm1(reach)
+    def terms(self) -> tuple[Term, ...]:
+        return (Term(OMORI, (self._c, self._p, self._span)),)
 
     def _integral(self, power: int) -> float:
         """Of x^(power − p), for x = 1 + t/c."""
@@ -48,14 +46,10 @@ class Aftershocks(Agent):
     def expand(self, setting: Setting) -> Process:
         chance, shock = given_damage(self.shock, setting.network)
 
-        def expect(state: State, number: int) -> State:
-            return state.set(_LEFT, number)._replace(unfolding=state.unfolding + number)
-
         # Given their number, the times of a Poisson process are independent draws from its rate.
         later = spawn(wait(self.delay) >> shock >> act(end_unfolding))
-        one = act(lambda state: state.add(_LEFT, -1)) >> later
-        number = Draw(_poisson(self.count * chance), expect, "how many aftershocks")
-        return number >> repeat(one, until=lambda state: not state.get(_LEFT))
+        number = Draw(_poisson(self.count * chance), expect_aftershocks, "how many aftershocks")
+        return number >> repeat(act(set_off_aftershock) >> later, until=are_all_set_off)
 
     def __repr__(self) -> str:
         return f"aftershocks({self.shock}, {self.count:g}, {self.delay})"
@@ -111,6 +105,18 @@ def aftershocks(shock: Process, count: float, *, c: Span, p: float = 1.0, within
     """
     expected = check_finite("the expected count of aftershocks", count, 0, 1_000)
     return Aftershocks(processes("aftershocks", shock)[0], expected, OmoriDelay(c, p, within))
+
+
+def expect_aftershocks(state: State, number: int) -> State:
+    return state.set(_LEFT, number)._replace(unfolding=state.unfolding + number)
+
+
+def set_off_aftershock(state: State) -> State:
+    return state.add(_LEFT, -1)
+
+
+def are_all_set_off(state: State) -> bool:
+    return not state.get(_LEFT)
 
 
 def _poisson(mean: float) -> Weights:

@@ -10,20 +10,19 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from aftershock.processes.language.agent import Agent, Setting
-from aftershock.processes.language.discrete import Damage, Exposure, TimeDependent
+from aftershock.processes.language.discrete import Damage, OutlineChances, TimeDependent
 from aftershock.processes.language.verbs import Draw, Process, act
 from aftershock.sim.core.arguments import checked, checked_strictly
-from aftershock.sim.core.bitsets import members
+from aftershock.sim.core.bitsets import member_array, members
 from aftershock.sim.core.checks import check_choice, check_finite
 from aftershock.sim.core.errors import ModelError
 from aftershock.sim.core.geometry import TOUCH_KM
+from aftershock.sim.hazards.catalogue import union_of
 from aftershock.sim.hazards.footprints import Disk, Footprint
 from aftershock.sim.networks.network import Network
 from aftershock.sim.networks.state import State
 
 Target = Footprint | tuple[Hashable, ...]
-Chances = list[tuple[float, dict[int, float]]]
-"""For each outline of a footprint, its probability and the chance that each component in it fails."""
 _HIT_SETS: WeakKeyDictionary[Network, dict[Footprint, dict[int, float]]] = WeakKeyDictionary()
 """A model reads each strike several times, and a random shape has hundreds of outlines."""
 
@@ -49,7 +48,7 @@ class Strike(Hit):
 
     def damage(self, network: Network) -> Damage:
         """What it does, leaving `by_time` aside."""
-        damage = _damage(self._chances(network), 1.0)
+        damage = Damage(self._outlines(network))
         return damage.given_some()[1] if self.surely else damage
 
     def notes(self) -> Iterator[str]:
@@ -61,30 +60,24 @@ class Strike(Hit):
     def expand(self, setting: Setting) -> Process:
         damage = self.damage(setting.network)
         setting.exposed |= damage.exposed
-        if by_time := self.by_time:
-            chances = self._chances(setting.network)
-
-            def at(seconds: float) -> Damage:
-                age = timedelta(seconds=seconds)
-                return _damage(chances, check_finite(f"by_time at {age}", by_time(age), 0, 1))
-
-            return Draw(TimeDependent(at), State.fail, repr(self))
+        if self.by_time:
+            return Draw(TimeDependent(DamageByAge(damage, self.by_time)), State.fail, repr(self))
         if damage.size > 1:
             return Draw(damage, State.fail, repr(self))
-        return act(lambda state: state.fail(damage.exposed), repr(self))
+        return act(Fail(damage.exposed), repr(self))
 
-    def _chances(self, network: Network) -> Chances:
+    def _outlines(self, network: Network) -> list[OutlineChances]:
         damageable, outlines = network.of_kind(self.damages), _hit_sets(self.target, network)
-        chance = {component: self.probability for hit in outlines for component in members(hit & damageable)}
+        hits = [member_array(hit & damageable) for hit in outlines]
         if self.by_distance and isinstance(self.target, Footprint):
-            distances = self.target.distances(network)
-            for component in chance:
+            distances, factors = self.target.distances(network), np.zeros(network.size)
+            for component in members(union_of(outlines) & damageable):
                 km = float(distances[component])
-                chance[component] *= check_finite(f"by_distance at {km:g} km", self.by_distance(km), 0, 1)
-        return [
-            (share, {component: chance[component] for component in members(hit & damageable)})
-            for hit, share in outlines.items()
-        ]
+                factors[component] = check_finite(f"by_distance at {km:g} km", self.by_distance(km), 0, 1)
+            chances = [self.probability * factors[hit] for hit in hits]
+        else:
+            chances = [np.full(len(hit), float(self.probability)) for hit in hits]
+        return list(map(OutlineChances, outlines.values(), hits, chances))
 
     def __repr__(self) -> str:
         options = "" if self.probability == 1 else f", probability={self.probability:g}"
@@ -98,8 +91,7 @@ class Fix(Agent):
     target: Target
 
     def expand(self, setting: Setting) -> Process:
-        mended = fixed_area(self.target, setting.network)
-        return act(lambda state: state.repair(mended), repr(self))
+        return act(Repair(fixed_area(self.target, setting.network)), repr(self))
 
     def __repr__(self) -> str:
         return f"fix({_format_target(self.target)})"
@@ -264,11 +256,44 @@ def fixed_area(target: Footprint | Iterable[Hashable], network: Network) -> int:
     return area
 
 
-def _damage(chances: Chances, factor: float) -> Damage:
-    return Damage(
-        (share, Exposure.of((component, chance * factor) for component, chance in outline.items()))
-        for share, outline in chances
-    )
+@dataclass(frozen=True)
+class Fail:
+    """The action of a strike that is certain."""
+
+    components: int
+
+    def __call__(self, state: State) -> State:
+        return state.fail(self.components)
+
+
+@dataclass(frozen=True)
+class Repair:
+    components: int
+
+    def __call__(self, state: State) -> State:
+        return state.repair(self.components)
+
+
+@dataclass(frozen=True)
+class FailOneOf:
+    """The action of a draw among failure sets."""
+
+    failure_sets: tuple[int, ...]
+
+    def __call__(self, state: State, drawn: int) -> State:
+        return state.fail(self.failure_sets[drawn])
+
+
+@dataclass(frozen=True, eq=False)
+class DamageByAge:
+    """Damage whose chances are multiplied by a function of the age of its disaster."""
+
+    damage: Damage
+    by_time: Callable[[timedelta], float]
+
+    def __call__(self, seconds: float) -> Damage:
+        age = timedelta(seconds=seconds)
+        return self.damage.scaled(check_finite(f"by_time at {age}", self.by_time(age), 0, 1))
 
 
 def _target(verb: str, target: Footprint | Iterable[Hashable]) -> Target:

@@ -38,6 +38,8 @@ class Rewards:
     """By kind: the functions of `on_event`."""
     specs: list[ResultSpec] = field(default_factory=list)
     """Of every result that was added."""
+    cautions: dict[str, tuple[str, tuple[str, ...]]] = field(default_factory=dict)
+    """By kind of event: what a reader must be told if it ever happens, and the results that count it."""
 
     def add(
         self, spec: ResultSpec, *, start: float = 0.0, yearly: ResultSpec | None = None, standing: float = 0.0
@@ -56,6 +58,13 @@ class Rewards:
         """Say what each event of this kind adds, given the state just after it. Several agents may do so."""
         self.at_events.setdefault(kind, []).append(amounts)
 
+    def add_count(self, kind: str, spec: ResultSpec, yearly: ResultSpec, caution: str = "") -> None:
+        """Add the number of events of a kind. With a `caution`, results in which there are any say that."""
+        self.add(spec, yearly=yearly)
+        self.on_event(kind, lambda event, state: {spec.name: 1})
+        if caution:
+            self.cautions[kind] = caution, (spec.name, yearly.name)
+
     def add_share(self, spec: ResultSpec, part: Iterable[ResultSpec], rest: Iterable[ResultSpec]) -> None:
         """Add a / (a + b), where a is the sum of the means of `part`, and b that of `rest`."""
         self.shares[spec.name] = tuple(one.name for one in part), tuple(one.name for one in rest)
@@ -68,12 +77,14 @@ class Rewards:
     def rates(self, state: State) -> Row:
         return self._row([meter(state) for meter in self.over_time])
 
-    def counts(self, events: Iterable[tuple[str, Event, State]]) -> Row:
-        """What these entries of a log add; empty if none has a reward."""
-        amounts = [
-            of(event, state) for _, event, state in events for of in self.at_events.get(event.kind, ())
+    def counts(self, events: Iterable[tuple[str, Event, State]]) -> list[Row]:
+        """What each of these entries of a log adds, if it has a reward."""
+        at_events = self.at_events
+        return [
+            self._row([amounts(event, state) for amounts in at_events[event.kind]])
+            for _, event, state in events
+            if event.kind in at_events
         ]
-        return self._row(amounts) if amounts else ()
 
     def _row(self, parts: list[Amounts]) -> Row:
         if len(parts) == 1:

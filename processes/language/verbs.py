@@ -1,7 +1,8 @@
 """The process language. A process is an immutable value: it can be printed, joined and inspected."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any, TypeVar, cast
 
 from aftershock.processes.language.discrete import (
     DiscreteDistribution,
@@ -19,6 +20,8 @@ from aftershock.sim.timing.durations import Duration, DurationLike, duration
 
 Action = Callable[[State], State]
 Condition = Callable[[State], object]
+CLOCK = "ticks since a Monday began"
+_Answer = TypeVar("_Answer")
 
 
 class Process(HtmlRepr):
@@ -108,6 +111,12 @@ class Wait(Process):
     duration: Duration | Callable[[State], DurationLike]
     only_while: Condition | None = None
     interrupted: str = "resume"
+    purpose: str = ""
+    """With the subject, it names the wait's random numbers. Without one, its place in the agent does."""
+    subject: int = 0
+    """Outside `SpawnEach`: which of an agent's waits with that purpose it is."""
+    watch: Callable[[State], object] | None = None
+    """Within `SpawnEach`: the answer of `only_while` can change only when this does."""
 
     def __repr__(self) -> str:
         options = f", only_while={_label(self.only_while)}" if self.only_while else ""
@@ -141,6 +150,10 @@ class Until(Process):
     condition: Condition
     settled: bool = False
     """Whether it is looked at only once the other waits that end at this instant have ended."""
+    defers: bool = False
+    """Whether the processes before it have their turn first, even if the condition holds already."""
+    reads_clock: bool = False
+    """Whether it needs the variable `CLOCK`, which only a simulation keeps."""
 
     def __repr__(self) -> str:
         return f"until({_label(self.condition)})"
@@ -150,6 +163,8 @@ class Until(Process):
 class Upon(Process):
     kinds: tuple[str, ...]
     where: Callable[[Event], object] | None
+    about: Callable[[State, int], int] | None = None
+    """Within `SpawnEach`: a component. Events that name components, but not this one, go unheard."""
 
     def __repr__(self) -> str:
         test = f", where={_label(self.where)}" if self.where else ""
@@ -200,8 +215,8 @@ class Holds:
 
     condition: Condition
 
-    def __call__(self, state: State) -> bool:
-        return bool(self.condition(state))
+    def __call__(self, state: State, *subject: int) -> bool:
+        return bool(self.condition(state, *subject))
 
     def __repr__(self) -> str:
         return _label(self.condition)
@@ -262,6 +277,20 @@ class Hold(Composite):
 class Spawn(Composite):
     def __repr__(self) -> str:
         return f"spawn({self.parts[0]})"
+
+
+@dataclass(frozen=True)
+class SpawnEach(Composite):
+    """An action that also gives subjects, such as components or crews, and a process to spawn for each.
+
+    It saves writing a process for every component. Each function within the process takes the subject as a
+    last argument. The copies are in the order of their subjects.
+    """
+
+    action: Callable[..., tuple[State, Iterable[int]]]
+
+    def __repr__(self) -> str:
+        return f"spawn_each({_label(self.action)}, {self.parts[0]})"
 
 
 @dataclass(frozen=True)
@@ -701,6 +730,19 @@ def spawn(process: Process) -> Process:
     [5.0, 1.0]
     """
     return Spawn(processes("spawn", process))
+
+
+def spawn_each(action: Callable[..., tuple[State, Iterable[int]]], process: Process) -> Process:
+    return SpawnEach((process,), action)
+
+
+def for_subject(function: Callable[[Any, int], _Answer]) -> Callable[[Any], _Answer]:
+    """A function of the state or an event, and of the subject, as the verbs within `spawn_each` take it."""
+    return cast(Callable[[Any], _Answer], function)
+
+
+def its_subject(state: State, subject: int) -> int:
+    return subject
 
 
 def processes(verb: str, *parts: Process) -> tuple[Process, ...]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import repeat
 from operator import add, mul
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -135,9 +135,8 @@ class _RewardTotals:
     def add(self, time: float, move: CachedTransition) -> None:
         self._until(time)
         self._rates = move.target.rates or self._rates
-        if counts := cast(Any, move.counts):
-            for row in counts if isinstance(counts[0], tuple | list) else [counts]:
-                self._counted = list(map(add, self._counted, row))
+        for row in move.counts:
+            self._counted = list(map(add, self._counted, row))
 
     def total(self, time: float) -> Row:
         self._until(time)

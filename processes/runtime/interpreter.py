@@ -1,8 +1,10 @@
 """The SimPy interpreter: it adds a clock and random draws to the machine, and runs users' generators."""
 
-from collections.abc import Hashable, Iterable, Iterator
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import cached_property
 from random import Random
+from typing import Any
 
 import simpy
 from simpy.core import EmptySchedule
@@ -11,6 +13,7 @@ from aftershock.processes.disasters.lifecycle import is_under_way
 from aftershock.processes.language.discrete import MonthDependent, TimeDependent
 from aftershock.processes.language.verbs import Action, Condition
 from aftershock.processes.model import Model, require_agent_model
+from aftershock.processes.runtime.parking import Parking, Position
 from aftershock.processes.runtime.transition_cache import (
     CACHE_CAPACITY,
     NEVER,
@@ -18,16 +21,27 @@ from aftershock.processes.runtime.transition_cache import (
     TransitionCache,
 )
 from aftershock.processes.semantics.compiler import Program
+from aftershock.processes.semantics.configuration import wait_name_of
 from aftershock.sim.core.errors import LimitError
 from aftershock.sim.core.memory import HEADROOM, require_memory
 from aftershock.sim.core.random_streams import Streams
-from aftershock.sim.core.units import TICKS, UNITS, format_span
+from aftershock.sim.core.units import TICKS, UNITS, format_span, to_ticks
 from aftershock.sim.core.wording import count_of, short_list
 from aftershock.sim.networks.state import State
 from aftershock.sim.timing.calendar import CalendarDuration, Date
 from aftershock.sim.timing.durations import Duration, DurationLike, duration
 
 MAX_EVENTS = 100_000
+_EVENTS_A_COMPONENT = 20
+_MOST_FRAMES = 40
+"""With more, a run parks its waiting processes, and does without the cache."""
+
+
+def event_limit(model: Model, max_events: int) -> int:
+    """The default grows with a large network, or it would be reached by repairing each component once."""
+    return (
+        max(MAX_EVENTS, _EVENTS_A_COMPONENT * model.network.size) if max_events == MAX_EVENTS else max_events
+    )
 
 
 class Interpreter:
@@ -49,7 +63,7 @@ class Interpreter:
         self.model = model
         self.seed = seed
         self.long_run = long_run
-        self.max_events = max_events
+        self.max_events = event_limit(model, max_events)
         self.program = Program(model.processes(long_run=long_run))
         self.cache = TransitionCache(self.program, model.gauge, model.meters, room, logged=logged)
 
@@ -82,7 +96,9 @@ class _ActiveRun:
         """When each wait ends. One that is paused has NEVER, plus the ticks that it has left."""
         self._lengths: list[int] = []
         self._timeout: simpy.Event | None = None
-        self._timeout_tick = 0
+        self._timeout_tick = NEVER
+        self._last_tick = NEVER - 1
+        self._parking: Parking | None = None
         self._unreported: list[CachedTransition] = []
         self._events = self._disasters = 0
         self._time_of_last_reset: float = 0
@@ -91,8 +107,10 @@ class _ActiveRun:
         interpreter, env, unreported = self.interpreter, self.env, self._unreported
         for name, generator in interpreter.model.generators.items():
             env.process(generator(env, World(self, name)))
-        self.follow(interpreter.cache.opening)
-        end = float("inf") if horizon is None else horizon / UNITS[interpreter.model.unit]
+        cache = interpreter.cache
+        self._last_tick = self._last_tick if horizon is None else to_ticks(horizon)
+        self.follow(cache.opening_at(self._clock) if interpreter.program.reads_clock else cache.opening)
+        end = math.inf if horizon is None else horizon / UNITS[interpreter.model.unit]
         while True:
             for move in unreported:
                 yield self.now / TICKS, move
@@ -101,7 +119,8 @@ class _ActiveRun:
                         return
                     self._events = self._disasters = 0
             unreported.clear()
-            if horizon is not None and env.peek() > end:
+            # SimPy's clock is rounded, so it may not end the run while a wait is due within the horizon.
+            if horizon is not None and self._timeout is None and env.peek() > end:
                 return
             try:
                 env.step()
@@ -111,16 +130,20 @@ class _ActiveRun:
 
     def follow(self, move: CachedTransition) -> None:
         """Make `move`, and the choices that come after it, until the model is at rest."""
-        now, streams = self.now, self.streams
+        now, streams, interpreter = self.now, self.streams, self.interpreter
         while True:
+            for name in move.called_off:  # They count, so that it cannot matter where one move ends.
+                streams.next_wait(name)
             due = self._due
             self._due = ends = []
-            for place, ticks, length, agent in move.timers:
-                if place >= 0:
+            for place, ticks, length, named in move.timers:
+                if named is None:
                     ends.append(due[place])
                 else:
-                    ends.append(now + (self._draw_ticks(length, agent) if ticks is None else ticks))
-            if move.pausing or self.interpreter.program.has_restarts:
+                    ends.append(
+                        now + (self._draw_ticks(length, streams.next_wait(named)) if ticks is None else ticks)
+                    )
+            if move.pausing or interpreter.program.has_restarts:
                 self._pause_and_resume(move)
             self._unreported.append(move)
             self._disasters += move.disasters
@@ -133,20 +156,50 @@ class _ActiveRun:
                 distribution = distribution.at((now - self._due[current.stopwatch(step)] + NEVER) / TICKS)
             elif isinstance(distribution, MonthDependent):
                 distribution = distribution.by_month[self._opening_date.after(now).month]
-            move = self.interpreter.cache.after_choice(current, distribution.draw(streams[step.agent]))
-        if self.interpreter.long_run or not move.recovered:
+            move = self._checked(self._decide, distribution.draw(streams[step.agent]))
+        if self._parking or len(current.configuration.frames) > _MOST_FRAMES:
+            self._parking = self._parking or Parking(interpreter.program)
+            self.current, self._due, self._lengths = self._parking.park(self._position, now)
+        if interpreter.long_run or not move.recovered:
             self._schedule_timeout()
         if self.watchers:
             self._wake_watchers()
 
-    def _draw_ticks(self, length: Duration, agent: str) -> int:
-        if length.phases is None and isinstance(length, CalendarDuration):  # The first test is far quicker.
-            return length.ticks_from(self._opening_date.after(self.now), self.streams[agent])
-        return round(length.sample(self.streams[agent]) * TICKS)
+    def _decide(self, outcome: int) -> CachedTransition:
+        due = self._due_now() if self.interpreter.program.has_settled else ()
+        return self.interpreter.cache.after_choice(self.current, outcome, due)
+
+    def _end_waits(self) -> CachedTransition:
+        return self.interpreter.cache.after_timers(self.current, self._due_now())
+
+    def _due_now(self) -> tuple[int, ...]:
+        now = self.now
+        return tuple([place for place, due in enumerate(self._due) if due == now])
+
+    def _checked(self, make: Callable[..., CachedTransition], *arguments: Any) -> CachedTransition:
+        """The move that `make` gives once every parked process that it concerns is back."""
+        move = make(*arguments)
+        while self._parking and (concerned := self._parking.concerned_by(move)):
+            self.current, self._due, self._lengths = self._parking.unpark(self._position, concerned)
+            move = make(*arguments)
+        return move
+
+    @property
+    def _position(self) -> Position:
+        return self.current, self._due, self._lengths
+
+    def _draw_ticks(self, length: Duration, random: Random) -> int:
+        if isinstance(length, CalendarDuration):
+            return length.ticks_from(self._opening_date.after(self.now), random)
+        return length.draw_ticks(random)
 
     @cached_property
     def _opening_date(self) -> Date:
         return self.interpreter.model.opening_date(self.streams["calendar"], self.interpreter.long_run)
+
+    @property
+    def _clock(self) -> int:
+        return self._opening_date.of_week + self.now
 
     def _pause_and_resume(self, move: CachedTransition) -> None:
         now, due = self.now, self._due
@@ -158,28 +211,38 @@ class _ActiveRun:
                 due[place] += now - NEVER
             elif timer.paused and due[place] > now:  # A wait with nothing left ends all the same.
                 mode, left = timer.step.verb.interrupted, due[place] - now
-                if mode == "redraw":
-                    left = self._draw_ticks(timer.duration, timer.step.agent)
-                due[place] = NEVER + (self._lengths[place] if mode == "restart" else left)
+                if mode == "redraw" and left < self._lengths[place] and timer.duration.ticks is None:
+                    name = wait_name_of(move.target.configuration.frames, timer.frame)
+                    self._lengths[place] = self._draw_ticks(timer.duration, self.streams.last_wait(name))
+                due[place] = NEVER + (left if mode == "resume" else self._lengths[place])
 
     def _schedule_timeout(self) -> None:
         self._timeout = None
-        if self._due and (soonest := min(self._due)) < NEVER:
+        soonest = min(self._due) if self._due else NEVER
+        soonest = self._timeout_tick = min(soonest, self._parking.soonest()) if self._parking else soonest
+        if soonest <= self._last_tick:
             delay = soonest / self.ticks_per_unit - self.env.now
             self._timeout = simpy.Timeout(self.env, delay if delay > 0 else 0)
-            self._timeout_tick = soonest
             self._timeout.callbacks.append(self._on_timeout)
 
     def _on_timeout(self, timeout: simpy.Event) -> None:
         # SimPy cannot cancel a timeout, so one that a generator's action has outdated still fires.
         if timeout is self._timeout:
-            now = self.now = self._timeout_tick
-            ending = tuple([place for place, due in enumerate(self._due) if due == now])
-            self.follow(self.interpreter.cache.after_timers(self.current, ending))
+            self._advance_to(self._timeout_tick)
+            self.follow(self._checked(self._end_waits))
 
     def intervene(self, action: Action, agent: str) -> None:
-        self.now = min([max(self.now, round(self.env.now * self.ticks_per_unit)), *self._due])
-        self.follow(self.interpreter.cache.after_action(self.current, action, agent))
+        self._advance_to(min(max(self.now, round(self.env.now * self.ticks_per_unit)), self._timeout_tick))
+        state = action(self.current.state)  # Once only, since it need not be pure.
+        cache = self.interpreter.cache
+        self.follow(self._checked(lambda: cache.after_action(self.current, lambda _: state, agent)))
+
+    def _advance_to(self, now: int) -> None:
+        self.now = now
+        if self._parking and (due := self._parking.due_at(now)):
+            self.current, self._due, self._lengths = self._parking.unpark(self._position, due)
+        if self.interpreter.program.reads_clock:
+            self.current = self.current.at_clock(self._clock)
 
     def _wake_watchers(self) -> None:
         for condition, event in self.watchers:

@@ -16,7 +16,7 @@ from aftershock.processes.runtime.cumulative_hazard import (
     seasonal_hazard,
 )
 from aftershock.processes.runtime.transition_cache import NEVER, CachedTransition
-from aftershock.processes.semantics.machine import Timer
+from aftershock.processes.semantics.configuration import Timer
 from aftershock.sim.core.units import TICKS
 from aftershock.sim.timing.calendar import CalendarDuration, Date, UntilArrival
 from aftershock.sim.timing.composite_durations import Residual
@@ -166,7 +166,7 @@ def _start(length: Duration, now: int, opening: Date, random: Random) -> Splitta
     if isinstance(length, CalendarDuration):
         return SplittableTimer(None, now, length.ticks_from(opening.after(now), random))
     hazard = residual_hazard(length, random) if isinstance(length, Residual) else cumulative_hazard_of(length)
-    return SplittableTimer(hazard, now, 0 if hazard else round(length.sample(random) * TICKS))
+    return SplittableTimer(hazard, now, 0 if hazard else length.draw_ticks(random))
 
 
 def _pause_or_resume(
@@ -179,6 +179,6 @@ def _pause_or_resume(
     if not timer.paused or not (hazard or start + length > now):
         return clock
     mode = timer.step.verb.interrupted
-    if mode == "redraw":
+    if mode == "redraw" and (hazard or now > start):
         return _start(timer.duration, now, opening, random)._replace(held=0)
-    return SplittableTimer(hazard, start, max(length, now - start), 0 if mode == "restart" else now - start)
+    return SplittableTimer(hazard, start, max(length, now - start), now - start if mode == "resume" else 0)

@@ -1,1 +1,1 @@
-"""What a process means: `compiler` numbers its steps, and `machine` runs one instant."""
+"""What a process means: its numbered steps, its configurations, and the machine that runs one instant."""

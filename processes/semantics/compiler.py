@@ -1,12 +1,13 @@
 """Compiles processes to numbered steps, so that where a process has got to is a small hashable value."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Hashable, Iterable
 from enum import IntEnum, auto
 from typing import Any
 
 from aftershock.processes.language import verbs
 from aftershock.processes.language.verbs import Process
+from aftershock.sim.core.random_streams import WaitName
 
 
 class Op(IntEnum):
@@ -25,6 +26,8 @@ class Op(IntEnum):
     HOLD = auto()
     RELEASE = auto()
     SPAWN = auto()
+    SPAWN_EACH = auto()
+    SUBJECT = auto()
     PASS = auto()
     END = auto()
 
@@ -32,11 +35,25 @@ class Op(IntEnum):
 class Step:
     """One instruction. The steps inside a fork have the numbers from its own to its `last`."""
 
-    __slots__ = ("agent", "branches", "last", "next", "number", "only_waits", "op", "opener", "task", "verb")
+    __slots__ = (
+        "agent",
+        "branches",
+        "has_subject",
+        "last",
+        "next",
+        "number",
+        "only_waits",
+        "op",
+        "opener",
+        "task",
+        "verb",
+        "wait_name",
+    )
 
     next: "Step"
     opener: "Step"
     """The fork that a JOIN or WIN closes."""
+    wait_name: WaitName
 
     def __init__(self, op: Op, verb: Any, agent: str, number: int, task: int) -> None:
         self.op = op
@@ -46,6 +63,8 @@ class Step:
         self.task = task
         """Which agent or spawned process it is in, counted in written order."""
         self.branches: dict[Hashable, Step] = {}
+        self.has_subject = False
+        """Whether it is within `spawn_each`."""
         self.only_waits = False
         """Whether it is a fork whose branches all begin by waiting, for an event or for some time."""
 
@@ -58,23 +77,46 @@ class Program:
         self._task = 0
         self._spawned: deque[Step] = deque()
         self.starts = [self._with_spawned(process) for process in processes]
+        places = Counter[str]()
         for step in self.steps:
+            if step.op is Op.WAIT and step.verb.purpose:
+                step.wait_name = step.agent, step.verb.purpose, step.verb.subject
+            elif step.op is Op.WAIT:
+                places[step.agent] += 1
+                step.wait_name = step.agent, "wait", places[step.agent]
             if step.op is not Op.END:
                 step.next = _past_passes(step.next)
             step.branches = {key: _past_passes(branch) for key, branch in step.branches.items()}
-            step.only_waits = step.op is Op.FORK and all(map(_waits, step.branches.values()))
+            step.only_waits = (
+                step.op is Op.FORK and not step.has_subject and all(map(_waits, step.branches.values()))
+            )
         self.heard = {kind for step in self.steps if step.op is Op.UPON for kind in step.verb.kinds}
         """The kinds of event that some process may wait for."""
         waits = [step.verb for step in self.steps if step.op is Op.WAIT]
-        self.has_restarts = any(wait.interrupted == "restart" for wait in waits)
+        self.has_restarts = any(wait.interrupted != "resume" for wait in waits)
         self.has_pauses = any(wait.only_while for wait in waits)
+        self.watches = list(dict.fromkeys(wait.watch for wait in waits if wait.watch))
+        conditions = [step.verb for step in self.steps if step.op is Op.UNTIL]
+        self.has_settled = any(until.settled for until in conditions)
+        self.reads_clock = any(until.reads_clock for until in conditions)
         self.has_queues = any(step.op is Op.HOLD for step in self.steps)
+
+    def steps_of(self, start: Step) -> list[Step]:
+        """Those of the process that begins with one of the `starts`, and of all that it spawns."""
+        end = next((later.number for later in self.starts if later.number > start.number), None)
+        return self.steps[start.number : end]
 
     def _with_spawned(self, process: Process) -> Step:
         start = self._task_of(process, "")
         while self._spawned:
             spawn = self._spawned.popleft()
+            first = len(self.steps)
             spawn.branches[0] = self._task_of(spawn.verb.parts[0], spawn.agent)
+            if spawn.op is Op.SPAWN_EACH:
+                header = self._step(Op.SUBJECT, spawn.verb, spawn.agent)
+                header.next, spawn.branches[0] = spawn.branches[0], header
+                for step in self.steps[first:]:
+                    step.has_subject = True
         return start
 
     def _task_of(self, process: Process, agent: str) -> Step:
@@ -113,7 +155,7 @@ class Program:
                 last.next = test
                 return count, test
         step = self._step(_SINGLE_STEPS[type(process)], process, agent)
-        if step.op is Op.SPAWN:
+        if step.op in (Op.SPAWN, Op.SPAWN_EACH):
             self._spawned.append(step)
         return step, step
 
@@ -136,12 +178,13 @@ _SINGLE_STEPS: dict[type[Process], Op] = {
     verbs.Until: Op.UNTIL,
     verbs.Upon: Op.UPON,
     verbs.Spawn: Op.SPAWN,
+    verbs.SpawnEach: Op.SPAWN_EACH,
 }
 
 
 def _waits(step: Step) -> bool:
     if step.op is Op.WAIT:
-        return not callable(step.verb.duration) and step.verb.duration.mean > 0
+        return not callable(step.verb.duration) and not step.verb.duration.is_instant
     return step.op is Op.UPON
 
 

@@ -1,7 +1,5 @@
 """The operational semantics of a program within one instant, which the interpreter and the CTMC share.
 
-A configuration is the state and a flat list of frames, in written order. Each thread has a frame that
-says where it has stopped. Each fork, counted loop and held resource has one ahead of the threads inside it.
 The machine runs until all threads have stopped, or one needs a random choice.
 It has no clock, and draws no random numbers.
 """
@@ -10,22 +8,38 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Container, Iterable
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from aftershock.processes.language.discrete import DiscreteDistribution, MonthDependent, TimeDependent
 from aftershock.processes.language.verbs import Action
 from aftershock.processes.semantics.compiler import Op, Program, Step
+from aftershock.processes.semantics.configuration import (
+    BLOCKED,
+    CHOOSING,
+    HOLDING,
+    LISTENING,
+    OPEN,
+    QUEUED,
+    READY,
+    SUBJECT,
+    TIMED,
+    WOKEN,
+    Configuration,
+    Frame,
+    Timer,
+    listeners,
+    place_for,
+    subject_of,
+    task_of,
+    wait_name_of,
+)
 from aftershock.sim.core.checks import check_int
 from aftershock.sim.core.errors import ModelError
+from aftershock.sim.core.random_streams import WaitName
 from aftershock.sim.networks.state import Event, State
-from aftershock.sim.timing.durations import Duration, duration
+from aftershock.sim.timing.durations import duration
 
 STEPS_IN_AN_INSTANT = 1_000_000
 
-# What a frame is. Plain integers, since frames are hashed and compared in the innermost loop.
-OPEN, HOLDING, READY, WOKEN, CHOOSING, TIMED, LISTENING, BLOCKED, QUEUED = range(9)
-
-Frame = tuple[Step, int, Any]
 _WAIT = Op.WAIT
 _new = tuple.__new__  # Twice as fast as a named tuple's own constructor.
 
@@ -38,49 +52,13 @@ class Entry(NamedTuple):
     state: State
 
 
-class Timer(NamedTuple):
-    frame: int
-    duration: Duration
-    step: Step
-    paused: bool
+Outcome = tuple[Configuration, list[Entry], list[WaitName]]
+"""Where a move ends, its events, and the random waits that it both began and called off."""
 
 
-class Configuration(NamedTuple):
-    state: State
-    frames: tuple[Frame, ...]
-
-    def timers(self) -> list[Timer]:
-        """The waits in progress, in the order in which they end if they are due at one instant."""
-        return [
-            _new(Timer, (at, given or step.verb.duration, step, _paused(step, self.state)))
-            for at, (step, mode, given) in enumerate(self.frames)
-            if mode == TIMED
-        ]
-
-    def choice(self) -> tuple[DiscreteDistribution | TimeDependent | MonthDependent, Step] | None:
-        """The choice that the machine needs made, or `None` if it is at rest."""
-        for step, mode, distribution in self.frames:
-            if mode == CHOOSING:
-                return distribution or step.verb.distribution, step
-        return None
-
-    def listeners(self, event: Event) -> tuple[int, ...]:
-        """The frames that `event` would wake."""
-        return tuple(_listeners(self.frames, event))
-
-    def inherited_timers(self, before: "Configuration") -> list[int]:
-        """For each timer, its place among those of the configuration it came from, or -1 if it is new."""
-        # A frame that an instant leaves alone stays the same object, and every new wait is a new one.
-        places = {id(frame): n for n, frame in enumerate(f for f in before.frames if f[1] == TIMED)}
-        return [places.get(id(frame), -1) for frame in self.frames if frame[1] == TIMED]
-
-
-Outcome = tuple[Configuration, list[Entry]]
-
-
-def start(program: Program) -> Outcome:
+def start(program: Program, state: State = State()) -> Outcome:  # noqa: B008
     """Start every process, in order, on the intact network."""
-    instant = _Instant(program, Configuration(State(), ()))
+    instant = _Instant(program, Configuration(state, ()))
     instant.frames = instant.ready(program.starts)
     instant.run(None)
     return instant.outcome()
@@ -99,6 +77,7 @@ def end_waits(
         frame, seen = instant.still_due.pop(0), len(instant.log)
         instant.at = timer.frame if timer is timers[0] else _place_of(frame, instant.frames)
         if instant.at >= 0:
+            instant.subject = subject_of(instant.frames, instant.at)
             instant.run(timer.step.next)
         if instant.choosing or instant.began_empty_wait:
             break
@@ -107,9 +86,12 @@ def end_waits(
     return instant.outcome()
 
 
-def decide(program: Program, configuration: Configuration, outcome: int) -> Outcome:
-    """Go on from a choice that came out as `outcome`."""
+def decide(
+    program: Program, configuration: Configuration, outcome: int, due: Iterable[Timer] = ()
+) -> Outcome:
+    """Go on from a choice that came out as `outcome`, with some waits still `due` at this instant."""
     instant = _Instant(program, configuration)
+    instant.still_due = [configuration.frames[timer.frame] for timer in due]
     instant.to_start = sorted((frame for frame in instant.frames if frame[1] == READY), key=lambda f: f[2])
     instant.anyone_woken = True
     instant.at = next(at for at, frame in enumerate(instant.frames) if frame[1] == CHOOSING)
@@ -137,23 +119,6 @@ def _place_of(frame: Frame, frames: list[Frame]) -> int:
     return -1
 
 
-def _task(frame: Frame) -> int:
-    return frame[0].task
-
-
-def _paused(wait: Step, state: State) -> bool:
-    return wait.verb.only_while is not None and not wait.verb.only_while(state)
-
-
-def _listeners(frames: Iterable[Frame], event: Event) -> list[int]:
-    kind = event.kind
-    return [
-        at
-        for at, (step, mode, _) in enumerate(frames)
-        if mode == LISTENING and kind in step.verb.kinds and (not step.verb.where or step.verb.where(event))
-    ]
-
-
 class _Instant:
     """A configuration being worked on. Each operation gives the running thread's next step, or stops it."""
 
@@ -161,12 +126,15 @@ class _Instant:
         "anyone_woken",
         "at",
         "began_empty_wait",
+        "begun",
+        "called_off",
         "choosing",
         "frames",
         "log",
         "program",
         "state",
         "still_due",
+        "subject",
         "to_start",
     )
 
@@ -176,23 +144,29 @@ class _Instant:
         self.frames = list(configuration.frames)
         self.at = 0
         """The frame of the running thread."""
+        self.subject: tuple[int, ...] = ()
+        """Its subject, if it has one."""
         self.to_start: list[Frame] = []
         """Threads that are being started, the next one last."""
         self.log: list[Entry] = []
         self.still_due: list[Frame] = []
+        self.begun: dict[int, Frame] = {}
+        self.called_off: list[WaitName] = []
         self.anyone_woken = self.choosing = self.began_empty_wait = False
 
     def run(self, step: Step | None) -> None:
         for _ in repeat(None, STEPS_IN_AN_INSTANT):
-            if step is None and (self.choosing or (step := self._next_thread()) is None):
-                return
+            if step is None:
+                if self.choosing or (step := self._next_thread()) is None:
+                    return
+                self.subject = subject_of(self.frames, self.at)
             last, step = step, _OPERATIONS[step.op](self, step)
         raise ModelError(f"{last.agent} goes round for ever while no time passes, at {last.verb}")
 
     def outcome(self) -> Outcome:
         if self.program.has_queues:
             self._close_gaps_in_queues()
-        return Configuration(self.state, tuple(self.frames)), self.log
+        return Configuration(self.state, tuple(self.frames)), self.log, self.called_off
 
     def adopt(self, state: State, agent: str) -> None:
         """Take the state that an action gave, and pass on what it announced."""
@@ -213,7 +187,7 @@ class _Instant:
         return frames
 
     def _wake_listeners(self, event: Event) -> None:
-        for at in _listeners(self.frames, event):
+        for at in listeners(self.frames, event):
             self.frames[at] = (self.frames[at][0], WOKEN, None)
             self.anyone_woken = True
 
@@ -232,7 +206,7 @@ class _Instant:
             if frame[1] < BLOCKED:
                 continue
             step, mode, ticket = frame
-            if mode == BLOCKED and step.verb.condition(self.state) and self._may_pass(step):
+            if mode == BLOCKED and self._may_pass(step, ticket):
                 self.at = _place_of(frame, self.frames)
                 return step.next
             if mode == QUEUED and ticket == min(self._queue(step)) and self._has_room(step):
@@ -240,21 +214,24 @@ class _Instant:
                 return self._take(step)
         return None
 
-    def _may_pass(self, until: Step) -> bool:
+    def _may_pass(self, until: Step, subject: tuple[int, ...]) -> bool:
         if not until.verb.settled:
-            return True
-        if any(_place_of(frame, self.frames) >= 0 for frame in self.still_due):
+            return bool(until.verb.condition(self.state, *subject))
+        if self.still_due and any(_place_of(frame, self.frames) >= 0 for frame in self.still_due):
             return False
-        return all((given or step.verb.duration).mean for step, mode, given in self.frames if mode == TIMED)
+        waits = (given or step.verb.duration for step, mode, given in self.frames if mode == TIMED)
+        return bool(until.verb.condition(self.state)) and not any(wait.is_instant for wait in waits)
 
     def _wait(self, step: Step) -> None:
         length = step.verb.duration
-        given = duration(length(self.state)) if callable(length) else None
-        self.frames[self.at] = (step, TIMED, given)
-        self.began_empty_wait |= not (given or length).mean
+        given = duration(length(self.state, *self.subject)) if callable(length) else None
+        frame = self.frames[self.at] = (step, TIMED, given)
+        if (given or length).ticks is None:
+            self.begun[id(frame)] = frame
+        self.began_empty_wait |= (given or length).is_instant
 
     def _act(self, step: Step) -> Step:
-        self.adopt(step.verb.action(self.state), step.agent)
+        self.adopt(step.verb.action(self.state, *self.subject), step.agent)
         return step.next
 
     def _draw(self, step: Step) -> None:
@@ -262,19 +239,20 @@ class _Instant:
         self.choosing = True
 
     def _switch(self, step: Step) -> Step:
-        key = step.verb.selector(self.state)
+        key = step.verb.selector(self.state, *self.subject)
         if key not in step.branches:
             raise ModelError(f"{step.agent} has no case {key!r} in {step.verb}")
         return step.branches[key]
 
     def _until(self, step: Step) -> Step | None:
-        if not step.verb.settled and step.verb.condition(self.state):
+        if not (step.verb.settled or step.verb.defers) and step.verb.condition(self.state, *self.subject):
             return step.next
-        self.frames[self.at] = (step, BLOCKED, None)
+        self.frames[self.at] = (step, BLOCKED, self.subject)
         return None
 
     def _upon(self, step: Step) -> None:
-        self.frames[self.at] = (step, LISTENING, None)
+        about = step.verb.about
+        self.frames[self.at] = (step, LISTENING, about and about(self.state, *self.subject))
 
     def _fork(self, step: Step) -> None:
         firsts = step.branches.values()
@@ -295,6 +273,9 @@ class _Instant:
         opening, end = self._span_of(step.opener)
         while self.to_start and self.to_start[-1] in self.frames[opening:end]:
             self.to_start.pop()
+        for at in range(opening + 1, end) if self.begun else ():
+            if id(self.frames[at]) in self.begun:
+                self.called_off.append(wait_name_of(self.frames, at))
         del self.frames[opening + 1 : end]
         self.at = opening
         return step.next
@@ -306,7 +287,7 @@ class _Instant:
         return step.next
 
     def _round(self, step: Step) -> Step:
-        done = step.verb.until is not None and step.verb.until(self.state)
+        done = step.verb.until is not None and step.verb.until(self.state, *self.subject)
         if step.verb.times is None:
             return step.next if done else step.branches[0]
         count, _, rounds_left = self.frames[self.at - 1]
@@ -327,15 +308,28 @@ class _Instant:
         child, turn = step.branches[0], len(self.to_start)
         parent = self.frames[self.at] = (step.next, READY, turn)
         self.to_start.append(parent)
-        self.at = bisect_right(self.frames, child.task, key=_task)
+        self.at = bisect_right(self.frames, child.task, key=task_of)
         self.frames.insert(self.at, (child, READY, turn + 1))
         return child
+
+    def _spawn_each(self, step: Step) -> Step | None:
+        """The children run at once, in the order given, and their parent next."""
+        state, subjects = step.verb.action(self.state, *self.subject)
+        self.adopt(state, step.agent)
+        if not (subjects := list(subjects)):
+            return step.next
+        header = step.branches[0]
+        *children, self.frames[self.at] = self.ready([header.next] * len(subjects) + [step.next])
+        for subject, child in zip(subjects, children, strict=True):
+            at = place_for(self.frames, header, subject)
+            self.frames[at:at] = (header, SUBJECT, subject), child
+        return None
 
     def _pass(self, step: Step) -> Step:
         return step.next
 
     def _end(self, step: Step) -> None:
-        del self.frames[self.at]
+        del self.frames[self.at - step.has_subject : self.at + 1]
 
     def _open(self, frame: Frame) -> None:
         self.frames.insert(self.at, frame)
@@ -395,6 +389,7 @@ _OPERATIONS: dict[Op, Callable[[_Instant, Step], Step | None]] = {
     Op.HOLD: _Instant._hold,
     Op.RELEASE: _Instant._close,
     Op.SPAWN: _Instant._spawn,
+    Op.SPAWN_EACH: _Instant._spawn_each,
     Op.PASS: _Instant._pass,
     Op.END: _Instant._end,
 }

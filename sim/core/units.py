@@ -35,6 +35,12 @@ _NUMPY_UNITS = {"Y": YEAR, "M": UNITS["month"], "W": 7 * DAY, "D": DAY, "h": 3_6
 Span = str | timedelta
 
 
+def to_ticks(seconds: float) -> int:
+    """The nearest count of ticks. Whole seconds are kept apart, so that long times lose none."""
+    whole = math.floor(seconds)
+    return whole * TICKS + round((seconds - whole) * TICKS)
+
+
 def canonical_unit(name: str) -> str:
     """The usual spelling of a unit of time."""
     try:

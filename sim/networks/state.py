@@ -276,11 +276,7 @@ class State(NamedTuple):
         True
         """
         hash(value)  # Fail here, in the action at fault, and not later in a solver.
-        values, place = self.values, bisect_left(self.values, (name,))
-        after = place + (place < len(values) and values[place][0] == name)
-        # Sorted and without zeros, so that equal states compare equal however they came about.
-        values = values[:place] + (((name, value),) if value != 0 else ()) + values[after:]
-        return _new(State, (self.failed, self.claimed, self.unfolding, values, self.events))
+        return with_variable(self, name, value)
 
     def add(self, name: str, amount: float = 1) -> "State":
         """Add to a variable that holds a number.
@@ -308,3 +304,13 @@ class State(NamedTuple):
             total = values[0][1] + amount
             return _new(State, (failed, claimed, unfolding, ((name, total),) if total else (), events))
         return self.set(name, self.get(name) + amount)
+
+
+def with_variable(state: State, name: str, value: Hashable) -> State:
+    """`State.set` without its check, which takes long for a large value."""
+    failed, claimed, unfolding, values, events = state
+    place = bisect_left(values, (name,))
+    after = place + (place < len(values) and values[place][0] == name)
+    # Sorted and without zeros, so that equal states compare equal however they came about.
+    values = values[:place] + (((name, value),) if value != 0 else ()) + values[after:]
+    return _new(State, (failed, claimed, unfolding, values, events))

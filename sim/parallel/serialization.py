@@ -39,6 +39,13 @@ class Picklable:
         return duplicate
 
 
+class LocalCache(dict[Any, Any]):
+    """What is worked out where it is needed. It is pickled and copied as empty."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LocalCache, ()
+
+
 def reduce_value(thing: object) -> Any:
     """How pickle would take it apart."""
     return object.__reduce_ex__(thing, 4) if isinstance(thing, Picklable) else thing.__reduce_ex__(4)

@@ -17,6 +17,7 @@ from aftershock.sim.core.checks import check_choice, check_finite
 from aftershock.sim.core.errors import ModelError
 from aftershock.sim.core.units import DAY, TICKS, UNITS
 from aftershock.sim.timing.durations import Duration
+from aftershock.sim.timing.variates import exponential
 
 WEEK = 7 * DAY * TICKS
 MONTH = UNITS["month"] * TICKS
@@ -58,9 +59,9 @@ class Shift:
         if not isinstance(text, str) or not text.strip():
             raise ModelError(f'{text!r} is not a shift; write one like "Mon-Fri 08:00-18:00"')
         spans = sorted(span for part in text.split(";") for span in _spans(part.strip()))
-        # Over three weeks, so that what crosses a Sunday midnight is in one piece in the middle one.
+        # Over four weeks, so that what crosses a Sunday midnight is in one piece in the second and third.
         merged: list[list[int]] = []
-        for begin, end in ((b + week, e + week) for week in (-WEEK, 0, WEEK) for b, e in spans):
+        for begin, end in ((b + week, e + week) for week in (-WEEK, 0, WEEK, 2 * WEEK) for b, e in spans):
             if merged and begin <= merged[-1][1]:
                 merged[-1][1] = max(merged[-1][1], end)
             else:
@@ -70,6 +71,7 @@ class Shift:
         """When duty begins and ends, in turn."""
         self.longest = math.inf if self.always else max(end - begin for begin, end in merged) / TICKS
         """The longest period of duty, in seconds."""
+        self.ticks_a_week = sum(max(min(end, WEEK) - max(begin, 0), 0) for begin, end in merged)
         self.text = text
 
 
@@ -90,32 +92,33 @@ class UntilArrival(CalendarDuration):
 
     def __init__(self, rates: Sequence[float]) -> None:
         super().__init__("until the next seasonal disaster", tuple(rates))
-        self._expected = [0.0, *itertools.accumulate(rate * UNITS["month"] for rate in rates)]
+        self.by_month_end = [0.0, *itertools.accumulate(rate * UNITS["month"] for rate in rates)]
+        """0, and then the mean number of arrivals in the year by the end of each month."""
 
     def ticks_from(self, now: Date, random: Random) -> int:
-        return self.ticks_until(now, random.expovariate(1.0))
+        return self.ticks_until(now, exponential(random))
 
     def ticks_until(self, now: Date, count: float) -> int:
         """How long it takes until `count` more arrivals are expected."""
-        years, rest = divmod(self._this_year(now) + count, self._expected[-1])
+        years, rest = divmod(self._this_year(now) + count, self.by_month_end[-1])
         return max(int(years) * 12 * MONTH + self._when(rest) - now.of_year % (12 * MONTH), 0)
 
     def expected(self, now: Date, ticks: int) -> float:
         """The mean number of arrivals in the next `ticks`."""
         years = (now.of_year % (12 * MONTH) + ticks) // (12 * MONTH)
-        return years * self._expected[-1] + self._this_year(now.after(ticks)) - self._this_year(now)
+        return years * self.by_month_end[-1] + self._this_year(now.after(ticks)) - self._this_year(now)
 
     def time_of_year(self, random: Random) -> int:
         """When a typical arrival comes."""
-        return self._when(random.random() * self._expected[-1])
+        return self._when(random.random() * self.by_month_end[-1])
 
     def _this_year(self, now: Date) -> float:
-        begin, end = self._expected[now.month : now.month + 2]
+        begin, end = self.by_month_end[now.month : now.month + 2]
         return begin + (end - begin) * (now.of_year % MONTH / MONTH)
 
     def _when(self, count: float) -> int:
-        month = bisect_right(self._expected, count) - 1
-        begin, end = self._expected[month : month + 2]
+        month = bisect_right(self.by_month_end, count) - 1
+        begin, end = self.by_month_end[month : month + 2]
         return month * MONTH + min(int((count - begin) / (end - begin) * MONTH), MONTH - 1)
 
 

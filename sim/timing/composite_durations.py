@@ -10,20 +10,18 @@ import numpy as np
 
 from aftershock.sim.core.errors import ModelError
 from aftershock.sim.core.jit import Floats
-from aftershock.sim.core.units import format_span
+from aftershock.sim.core.units import to_ticks
 from aftershock.sim.timing.durations import Distribution, Duration, Family, Fixed, Phases
-
-_LENGTH_BIASED: dict[str, Callable[[Random, float, float], float]] = {
-    "uniform": lambda random, low, high: math.sqrt(random.uniform(low * low, high * high)),
-    "gammavariate": lambda random, shape, scale: random.gammavariate(shape + 1, scale),
-    "lognormvariate": lambda random, mu, sigma: random.lognormvariate(mu + sigma * sigma, sigma),
-    "weibullvariate": lambda random, scale, k: scale * random.gammavariate(1 + 1 / k, 1) ** (1 / k),
-}
-"""For each `Family`, a draw whose density is the family's own times the length."""
+from aftershock.sim.timing.variates import RESIDUAL, UNIFORM, Term
 
 
 def fixed_seconds(seconds: float) -> Duration:
-    return Fixed(f"{seconds!r} s", label=format_span(seconds))
+    """As `Fixed`, without the checks and the text, which would take longer than the rest of a trip."""
+    length = Fixed.__new__(Fixed)
+    Duration.__init__(length, "", seconds, 0.0)
+    length.least = length.most = seconds
+    length.ticks = to_ticks(seconds)
+    return length
 
 
 def scale_duration(length: Duration, factor: float) -> Duration:
@@ -65,16 +63,15 @@ class Residual(Duration):
             shares = (stays / stays.sum()).tolist()
             self.phases = Phases(tuple(pair for pair in enumerate(shares) if pair[1]), gap.phases.moves)
 
+    def terms(self) -> tuple[Term, ...] | None:
+        if isinstance(self.gap, Family):
+            return tuple(term._replace(family=term.family + RESIDUAL) for term in self.gap.terms())
+        return (Term(UNIFORM, (0.0, self.gap.mean)),) if isinstance(self.gap, Fixed) else super().terms()
+
     def sample(self, random: Random) -> float:
-        gap = self.gap
-        if self.phases:
-            return _sample_phase_type(self.phases, random)
-        if isinstance(gap, Distribution):
-            return float(self._inverse.ppf(random.random())) * gap.unit
-        # A random moment falls in a gap in proportion to its length, and anywhere within it.
-        if isinstance(gap, Family):
-            return random.random() * _LENGTH_BIASED[gap.draw](random, *gap.arguments)
-        return random.random() * gap.mean
+        if isinstance(self.gap, Distribution):
+            return float(self._inverse.ppf(random.random())) * self.gap.unit
+        return super().sample(random)
 
     @cached_property
     def _inverse(self) -> Any:
@@ -102,6 +99,10 @@ class Scaled(Duration):
             moves = tuple(tuple((to, rate / factor) for to, rate in row) for row in phases.moves)
             self.phases = Phases(phases.start, moves)
 
+    def terms(self) -> tuple[Term, ...] | None:
+        terms = self.length.terms()
+        return terms and tuple(term._replace(factor=term.factor * self.factor) for term in terms)
+
     def sample(self, random: Random) -> float:
         return self.length.sample(random) * self.factor
 
@@ -126,6 +127,10 @@ class Summed(Duration):
             )
             self.phases = Phases(first.phases.start, before + after)
 
+    def terms(self) -> tuple[Term, ...] | None:
+        first, second = (part.terms() for part in self.parts)
+        return first and second and first + second
+
     def sample(self, random: Random) -> float:
         return self.parts[0].sample(random) + self.parts[1].sample(random)
 
@@ -141,15 +146,6 @@ def _matrices(phases: Phases) -> tuple[Floats, Floats]:
             if to is not None:
                 generator[phase, to] += rate
     return start, generator
-
-
-def _sample_phase_type(phases: Phases, random: Random) -> float:
-    firsts, shares = zip(*phases.start, strict=True)
-    total, phase = 0.0, random.choices(firsts, shares)[0]
-    while phase is not None:
-        onward, rates = zip(*phases.moves[phase], strict=True)
-        total, phase = total + random.expovariate(sum(rates)), random.choices(onward, rates)[0]
-    return total
 
 
 def _as_scipy(length: Duration) -> tuple[Any, float]:

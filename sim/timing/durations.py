@@ -2,19 +2,20 @@
 
 import math
 import re
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from fractions import Fraction
+from functools import cached_property
 from random import Random
 from typing import Any
 
 from aftershock.sim.core.arguments import checked_strictly
 from aftershock.sim.core.checks import check_choice, check_finite, check_int, check_positive
 from aftershock.sim.core.errors import ModelError
-from aftershock.sim.core.units import TICKS, UNITS, Span, as_typed, canonical_unit, format_span, seconds
+from aftershock.sim.core.units import UNITS, Span, as_typed, canonical_unit, format_span, seconds, to_ticks
 from aftershock.sim.core.wording import describe_value
+from aftershock.sim.timing import variates
+from aftershock.sim.timing.variates import Term
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Phases:
     """For each phase, where it can go and at what rate a second. `None` is the finish."""
 
 
-class Duration(ABC):
+class Duration:
     """A random or fixed length of time. `mean` and `variance` are in seconds."""
 
     phases: Phases | None = None
@@ -44,11 +45,30 @@ class Duration(ABC):
         self._identity = (type(self), mean, variance, *parameters)
         self._hash = hash((mean, variance))
 
-    @abstractmethod
-    def sample(self, random: Random) -> float: ...
+    @property
+    def is_instant(self) -> bool:
+        return self.ticks == 0 or not self.mean
+
+    def terms(self) -> tuple[Term, ...] | None:
+        """What it is the sum of, if kernels can draw it. If not, it overrides `sample`."""
+        return (variates.phase_type_term(self.phases.start, self.phases.moves),) if self.phases else None
+
+    @cached_property
+    def law(self) -> tuple[float, ...] | None:
+        """Its `terms`, as `draw_seconds` takes them."""
+        return None if (terms := self.terms()) is None else variates.law_of(terms)
+
+    def sample(self, random: Random) -> float:
+        if self.law is None:
+            raise ModelError(f"the duration {self} has no way to be drawn")
+        return variates.draw_seconds(self.law, 0, random)
+
+    def draw_ticks(self, random: Random) -> int:
+        """A continuous duration takes at least one tick, so that rounding cannot make a tie of it."""
+        return max(to_ticks(self.sample(random)), int(self.law is not None))
 
     def __repr__(self) -> str:
-        return self._text
+        return self._text or format_span(self.mean)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Duration) and self._identity == other._identity
@@ -84,10 +104,10 @@ class Fixed(Duration):
     def __init__(self, length: Span, *, label: str = "") -> None:
         super().__init__(label or as_typed(length), seconds(length), 0.0)
         self.least = self.most = self.mean
-        self.ticks = round(Fraction(self.mean) * TICKS)
+        self.ticks = to_ticks(self.mean)
 
-    def sample(self, random: Random) -> float:
-        return self.mean
+    def terms(self) -> tuple[Term, ...]:
+        return (Term(variates.FIXED, (self.mean,)),)
 
 
 @checked_strictly
@@ -125,8 +145,8 @@ class Exp(Duration):
         between._text = f"exp({format_span(between.mean)})"
         return between
 
-    def sample(self, random: Random) -> float:
-        return -math.log(1.0 - random.random()) * self.mean
+    def terms(self) -> tuple[Term, ...]:
+        return (Term(variates.EXPONENTIAL, (self.mean,)),)
 
 
 @checked_strictly
@@ -160,8 +180,8 @@ class Erlang(Duration):
         following = [*range(1, phases), None]
         self.phases = Phases(((0, 1.0),), tuple(((after, phases / average),) for after in following))
 
-    def sample(self, random: Random) -> float:
-        return random.gammavariate(self._count, self.mean / self._count)
+    def terms(self) -> tuple[Term, ...]:
+        return (Term(variates.GAMMA, (self._count, self.mean / self._count)),)
 
 
 @checked_strictly
@@ -198,9 +218,6 @@ class HyperExp(Duration):
         super().__init__(f"hyperexp({text})", average, square - average * average, pairs)
         start = tuple((phase, chance) for phase, chance in enumerate(self._chances) if chance)
         self.phases = Phases(start, tuple(((None, 1 / mean),) for mean in self._means))
-
-    def sample(self, random: Random) -> float:
-        return random.choices(self._means, self._chances)[0] * random.expovariate(1.0)
 
 
 @checked_strictly
@@ -244,14 +261,6 @@ class Coxian(Duration):
             for phase, (mean, chance) in enumerate(self._steps)
         )
         self.phases = Phases(((0, 1.0),), moves)
-
-    def sample(self, random: Random) -> float:
-        total = 0.0
-        for mean, chance in self._steps:
-            total += random.expovariate(1.0) * mean
-            if random.random() >= chance:
-                break
-        return total
 
 
 @checked_strictly
@@ -299,7 +308,7 @@ class Distribution(Duration):
 
 
 class Family(Duration):
-    """A distribution that `random.Random` draws from, far faster than SciPy does one value at a time."""
+    """A distribution of two parameters. Checkpoints hold `draw`, its name in `random.Random`."""
 
     def __init__(self, text: str, mean: float, variance: float, draw: str, *arguments: float) -> None:
         super().__init__(text, mean, variance, draw, arguments)
@@ -307,8 +316,16 @@ class Family(Duration):
         if draw == "uniform":
             self.least, self.most = arguments
 
-    def sample(self, random: Random) -> float:
-        return float(getattr(random, self.draw)(*self.arguments))
+    def terms(self) -> tuple[Term, ...]:
+        return (Term(_FAMILIES[self.draw], self.arguments),)
+
+
+_FAMILIES = {
+    "uniform": variates.UNIFORM,
+    "gammavariate": variates.GAMMA,
+    "lognormvariate": variates.LOGNORMAL,
+    "weibullvariate": variates.WEIBULL,
+}
 
 
 DurationLike = Duration | Span

@@ -158,10 +158,11 @@ class LogisticsTable(AgentTable):
     work: list[WorkTable]
     travel: TravelTable = TravelTable()
     dispatch: NameOrIds = "listed"
-    interrupted: Literal["resume", "restart", "redraw", "finish"] = "resume"
+    interrupted: Literal["resume", "restart", "redraw", "finish", "hand_over"] = "resume"
     survey: DurationText | None = None
     closures: list[ClosureTable] = []
     loss_cost: Amount = 0
+    reserve: bool = False
 
     def agents(self, network: Network) -> list[Process]:
         keys: dict[str, Any] = dict(self)

@@ -3,20 +3,23 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
+import numpy as np
+
 from aftershock.processes.agents.attack_aware_orders import order_for
-from aftershock.processes.agents.logistics import background, history
+from aftershock.processes.agents.logistics import background, history, stores
 from aftershock.processes.agents.logistics.config import Closure, Depot, Team, Travel, Work
-from aftershock.processes.agents.logistics.dispatch import BY_TRAVEL, Dispatcher, DispatchFunction
+from aftershock.processes.agents.logistics.dispatch import Dispatcher
+from aftershock.processes.agents.logistics.feasibility import possible_tasks, warn_of_typos, why_impossible
 from aftershock.processes.agents.logistics.jobs import Jobs
-from aftershock.processes.agents.logistics.rewards import add_rewards
+from aftershock.processes.agents.logistics.priorities import BY_TRAVEL, DispatchFunction, Priorities
+from aftershock.processes.agents.logistics.rewards import add_dispatch_counts, add_rewards
 from aftershock.processes.agents.logistics.state import StateAccess
 from aftershock.processes.agents.logistics.tables import LogisticsTables
 from aftershock.processes.agents.repair_orders import STRATEGIES, Order
-from aftershock.processes.disasters.strikes import fixed_area
 from aftershock.processes.language.agent import Activity, Agent, Log, Setting, Trip
 from aftershock.processes.language.verbs import Process, together
 from aftershock.sim.core.arguments import checked_strictly
-from aftershock.sim.core.bitsets import bit_set, first_member, members
+from aftershock.sim.core.bitsets import first_member, member_array
 from aftershock.sim.core.checks import check_choice, check_finite
 from aftershock.sim.core.errors import ModelError
 from aftershock.sim.core.wording import count_of
@@ -49,13 +52,17 @@ class Logistics(Agent):
         a `component`, `crews`, `travel_hours` and `work_hours`.
     interrupted : str, default "resume"
         Work that the end of a shift or a closure stops will "resume", "restart" with the same length, or
-        "redraw" its length. With "finish" it goes on as overtime.
+        "redraw" its length. With "finish" it goes on as overtime. With "hand_over" it resumes, and free
+        crews of another shift take it over if they can be there before its own are back on duty.
     survey : duration, optional
         How long it takes to find damage, such as "3 h". By default damage is known at once.
     closures : sequence of Closure, optional
         Areas that close when they are damaged.
     loss_cost : float, default 0.0
         The cost of an hour in which the metric is worse by 1.
+    reserve : bool, default False
+        Whether the first job in dispatch order that lacks only free crews holds those that come free, so
+        that smaller jobs cannot starve it.
 
     Notes
     -----
@@ -88,6 +95,7 @@ class Logistics(Agent):
     closures: Sequence[Closure] = ()
     loss_cost: float = 0.0
     _plans: dict[Network, LogisticsTables] = field(default_factory=dict, init=False, compare=False)
+    reserve: bool = False
 
     name = "logistics"
     repairs_first = True
@@ -98,7 +106,9 @@ class Logistics(Agent):
             given = getattr(self, key)
             if not isinstance(given, Sequence) or not all(isinstance(entry, kind) for entry in given):
                 raise ModelError(f"{key} must be a list of {kind.__name__}, not {given!r}")
-        check_choice("value of interrupted", self.interrupted, ("resume", "restart", "redraw", "finish"))
+        check_choice(
+            "value of interrupted", self.interrupted, ("resume", "restart", "redraw", "finish", "hand_over")
+        )
         check_finite("loss_cost", self.loss_cost, 0)
         if isinstance(self.dispatch, str):
             check_choice("dispatch rule", self.dispatch, (*STRATEGIES, "greedy_prepared", *BY_TRAVEL))
@@ -106,23 +116,29 @@ class Logistics(Agent):
             duration(self.survey)
 
     def mends(self, network: Network) -> int:
-        plan = self.plan(network)
-        return bit_set(number for number in range(network.size) if not plan.obstacle(number))
+        return possible_tasks(self.plan(network)) & network.of_kind("both")
 
     def explain(self, network: Network, stranded: int) -> None:
         number = first_member(stranded)
         what = f"{'node' if number < len(network.nodes) else 'link'} {network.ids(1 << number)[0]!r}"
-        raise ModelError(f"{what} can fail, but {self.plan(network).obstacle(number)}")
+        raise ModelError(f"{what} can fail, but {why_impossible(self.plan(network), number)}")
 
     def least_time(self, network: Network, failed: int, rate: float) -> float:
         plan = self.plan(network)
-        tasks = [plan.tasks[number] for number in members(failed) if number in plan.tasks]
-        shared_out = sum(task.time.mean * task.crews for task in tasks) / len(plan.crews)
-        return max([shared_out, *(task.time.mean for task in tasks)])
+        numbers = member_array(failed & plan.tasks.covered)
+        means, crews = plan.tasks.means[numbers], np.array([kind.crews for kind in plan.tasks.kinds], int)
+        shared_out = float(means @ crews[plan.tasks.kind_numbers[numbers]]) / len(plan.crews)
+        return float(means.max(initial=shared_out))
+
+    def is_corrected(self, network: Network) -> bool:
+        """Whether it has shifts, shelves or closed roads that release 8ad0aea did not allow for."""
+        plan = self.plan(network)
+        orders_for_jobs = any(not shelf.stock.level for shelf in plan.shelves)
+        return plan.has_several_rosters or plan.may_back_order or plan.has_closed_roads or orders_for_jobs
 
     def crew_activities(self, network: Network, log: Log) -> dict[str, list[Activity]]:
-        plan, areas = self.plan(network), self._closure_areas(network)
-        return {crew.name: list(history.activities(plan, log, n, areas)) for n, crew in enumerate(plan.crews)}
+        plan = self.plan(network)
+        return {crew.name: list(history.activities(plan, log, n)) for n, crew in enumerate(plan.crews)}
 
     def crew_trips(self, network: Network, log: Log) -> dict[str, list[Trip]]:
         plan = self.plan(network)
@@ -153,20 +169,19 @@ class Logistics(Agent):
         if network not in self._plans:
             self._plans.clear()
             self._plans[network] = LogisticsTables(
-                network, self.depots, self.teams, self.work, self.travel, self.interrupted
+                network, self.depots, self.teams, self.work, self.travel, self.closures, self.interrupted
             )
         return self._plans[network]
 
     def expand(self, setting: Setting) -> Process:
         setting.require_only(self)
-        network, plan = setting.network, self.plan(setting.network)
+        plan = self.plan(setting.network)
         _require_generators(plan)
-        plan.warn_of_typos()
-        access, areas = StateAccess(plan), self._closure_areas(network)
-        closed_tasks = [area | area << network.size for area in areas]
-        rule, has_survey = self._rule(setting), self.survey is not None
-        dispatcher = Dispatcher(plan, access, setting.gauge, rule, closed_tasks, has_survey)
-        add_rewards(setting, plan, access, dispatcher, self.loss_cost)
+        warn_of_typos(plan)
+        access, priorities = StateAccess(plan), Priorities(plan, setting.gauge, self.rule(setting))
+        dispatcher = Dispatcher(plan, access, priorities, self.survey is not None, self.reserve)
+        add_rewards(setting, plan, access, self.loss_cost)
+        add_dispatch_counts(setting.meters, plan, dispatcher, self.reserve)
 
         # Shifts come first, so that a crew whose job ends with its shift is not sent to another.
         duties = [
@@ -176,26 +191,23 @@ class Logistics(Agent):
         ]
         duties += [
             background.closure(access, number, area, shut.reopens)
-            for number, (area, shut) in enumerate(zip(areas, self.closures, strict=True))
+            for number, (area, shut) in enumerate(zip(plan.areas, self.closures, strict=True))
         ]
         jobs = Jobs(plan, access, dispatcher, bool(duties))
-        for team in {id(crew.team): crew.team for crew in plan.crews}.values():
+        for number, (first, crews) in enumerate(plan.teams.items()):
+            team = plan.crews[first].team
             if team.mobilisation is not None:
-                crews = bit_set(number for number, crew in enumerate(plan.crews) if crew.team is team)
-                label = team.name or team.depot
-                duties.append(background.mobilisation(access, team.mobilisation, crews, label))
+                duties.append(
+                    background.mobilisation(access, team.mobilisation, crews, team.name or team.depot, number)
+                )
         if self.survey is not None:
             duties.append(background.survey(access, self.survey).named("survey"))
         if plan.shelves:
-            duties.append(background.stores(access, plan).named("stores"))
-        resting = background.between_episodes(jobs.return_home() & background.restocking(access, plan))
+            duties.append(stores.ordering(access, plan).named("stores"))
+        resting = background.between_episodes(jobs.return_home() & stores.restocking(access, plan))
         return together(*duties, resting, jobs.dispatch_loop())
 
-    def _closure_areas(self, network: Network) -> list[int]:
-        everywhere = network.of_kind("both")
-        return [everywhere if shut.area is None else fixed_area(shut.area, network) for shut in self.closures]
-
-    def _rule(self, setting: Setting) -> Order | str | DispatchFunction:
+    def rule(self, setting: Setting) -> Order | str | DispatchFunction:
         rule = self.dispatch
         if callable(rule) or (isinstance(rule, str) and rule in BY_TRAVEL):
             return rule
@@ -208,6 +220,8 @@ class Logistics(Agent):
 
 def _require_generators(plan: LogisticsTables) -> None:
     """Nodes out of reach just go without, but a rule that can serve no node at all is a mistake."""
-    obstacles = [plan.obstacle(task) for task in plan.tasks if task >= plan.network.size]
-    if obstacles and all(obstacles):
-        raise ModelError(f"no generator can be brought to a node: {obstacles[0]}")
+    size = plan.network.size
+    if (nodes := plan.tasks.covered >> size) and not possible_tasks(plan) >> size:
+        raise ModelError(
+            f"no generator can be brought to a node: {why_impossible(plan, size + first_member(nodes))}"
+        )

@@ -1,217 +1,209 @@
-"""Dispatch: which crews go to which job next, and where they pick up its parts.
+"""Dispatch: what to do next with the crews that are free.
 
 A job gets all its crews and parts at one moment or not at all, so no two jobs can wait for each other.
 """
 
-import math
-from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from aftershock.processes.agents.logistics import duty
+from aftershock.processes.agents.logistics.feasibility import staffed_by
+from aftershock.processes.agents.logistics.offers import Assignment, CrewGroup, Offers
+from aftershock.processes.agents.logistics.priorities import Priorities
 from aftershock.processes.agents.logistics.state import LogisticsState, StateAccess
 from aftershock.processes.agents.logistics.tables import LogisticsTables
 from aftershock.processes.agents.memo import Memo
 from aftershock.processes.agents.repair_orders import Order
+from aftershock.processes.language.verbs import CLOCK
 from aftershock.sim.core.bitsets import bit_set, members
-from aftershock.sim.core.errors import ModelError
-from aftershock.sim.hazards.catalogue import union_of
-from aftershock.sim.metrics.base import BoundMetric
-from aftershock.sim.metrics.servers import first_least
-from aftershock.sim.networks.network import Network
+from aftershock.sim.core.units import TICKS
 from aftershock.sim.networks.state import State
 
-BY_TRAVEL = ("nearest", "benefit_per_hour")
-_CACHE_SIZE = 10_000
+
+class Sending(NamedTuple):
+    """Crews go to a job, or take one over."""
+
+    assignment: Assignment
+    overtakes: bool = False
+    """Whether it takes crews that a larger job, which is before it, was waiting for."""
 
 
-class Offer(NamedTuple):
-    """A job that could start now, with the crews that would be there soonest. Times are means."""
-
-    component: Hashable
-    crews: tuple[str, ...]
-    travel_hours: float
-    work_hours: float
-
-
-DispatchFunction = Callable[[Network, State, tuple[Offer, ...]], Offer]
-
-
-class Assignment(NamedTuple):
-    task: int
-    trips: dict[int, float]
-    """The mean seconds for each crew."""
-    picks: dict[int, int]
-    """How many spares it takes from each shelf."""
-    unloads: dict[int, int]
-    """And from each van."""
-
-    @property
-    def travel(self) -> float:
-        return max(self.trips.values())
-
-
-class Shortages(NamedTuple):
-    """The tasks that are short of parts are now these."""
+class Noting(NamedTuple):
+    """Nobody goes, but these sets of tasks in the `LogisticsState` change."""
 
     short: int
+    holder: int
+    missed: int
 
 
 @dataclass
 class Dispatcher:
     _plan: LogisticsTables
     _access: StateAccess
-    _metric: BoundMetric
-    _rule: Order | str | DispatchFunction
-    _areas: Sequence[int]
-    """The tasks that each closure stops."""
+    _priorities: Priorities
     _has_survey: bool
+    _reserves: bool
 
     def __post_init__(self) -> None:
-        plan = self._plan
+        plan, rule = self._plan, self._priorities.rule
         self._repairs = plan.network.of_kind("both")
-        self._needing = {
-            count: bit_set(number for number, task in plan.tasks.items() if task.crews == count)
-            for count in {task.crews for task in plan.tasks.values()}
-        }
-        self._vans = [
-            {van.part: number for number, van in enumerate(plan.vans) if van.crew == crew}
-            for crew in range(len(plan.crews))
-        ]
-        self._most_parts = max((count for task in plan.tasks.values() for _, count in task.parts), default=0)
-        self._offers: Memo[dict[int, Assignment | None]] = Memo(lambda *situation: {}, _CACHE_SIZE)
-        self._staffed = Memo(self._tasks_with_enough_crews, _CACHE_SIZE)
         self._everyone = (1 << len(plan.crews)) - 1
-        self._last: tuple[State | None, Assignment | Shortages | None] = None, None
+        self._offers = Offers(plan)
+        self._staffed_in_the_end = Memo(self._staffed_by_all_but, 100)
+        self._last: tuple[State | None, Sending | Noting | None] = None, None
+        self._needs_no_more = all(kind.crews == 1 and not kind.parts for kind in plan.tasks.kinds)
+        # Without `reserve`, a user's function is not shown jobs that cannot start.
+        self.minds_large_jobs = any(kind.crews > 1 for kind in plan.tasks.kinds) and (
+            self._reserves or not callable(rule)
+        )
+        self.minds_hand_overs = plan.has_several_rosters and plan.interrupted in ("resume", "hand_over")
+        self.reads_clock = plan.has_several_rosters or plan.dates_orders
 
-    def closed(self, status: LogisticsState) -> int:
-        """The tasks that nobody may work on."""
-        return union_of(self._areas[closure] for closure in members(status.closed)) if status.closed else 0
+    def next_step(self, state: State) -> Sending | Noting | None:
+        # The process asks twice of one state: whether, and to do it.
+        asked, step = self._last
+        if state is not asked:
+            self._last = state, (step := self._decide(state))
+        return step
 
-    def next_step(self, state: State) -> Assignment | Shortages | None:
-        # The process asks three times of one state: whether, which, and to do it.
-        if state is not self._last[0]:
-            self._last = state, self._decide(state)
-        return self._last[1]
-
-    def _decide(self, state: State) -> Assignment | Shortages | None:
-        status, wanted = self._access.read(state), self._access.open_tasks(state)
-        if (status.short | status.known | status.surveying) & ~wanted:
-            return Shortages(status.short & wanted)
-        free = self._everyone & ~(status.busy | status.off | status.unready)
-        wanted &= ~(status.taken | state.claimed | state.failed << self._plan.network.size)
-        wanted &= status.known | ~self._repairs if self._has_survey else wanted
-        if not (free and wanted):
+    def _decide(self, state: State) -> Sending | Noting | None:
+        plan, status, wanted = self._plan, self._access.read(state), self._access.open_tasks(state)
+        if (noted := status.short | status.known | status.surveying | status.holder) and noted & ~wanted:
+            return Noting(status.short & wanted, status.holder & wanted, status.missed)
+        if not (free := self._everyone & ~(status.busy | status.off | status.unready)):
             return None
-        wanted &= self._staffed[free] & ~self.closed(status)
-        known = self._offers_for(status, free)
-        short = 0
-        while left := wanted & ~short:
-            # A battery will not wait, so generators go first.
-            offers = []
-            for task in self._candidates(state, left & ~self._repairs or left):
-                if task not in known:
-                    known[task] = self._assignment(status, free, task)
-                if offer := known[task]:
-                    offers.append(offer)
-                else:
-                    short |= 1 << task
-            if offers:
-                return self._best(state, offers)
-        return Shortages(status.short | short) if short & ~status.short else None
+        wanted &= ~self._access.closed_tasks(status)
+        hands_over = plan.interrupted == "hand_over"
+        if self.minds_hand_overs and hands_over and (relief := self._relief(state, free, wanted)):
+            return Sending(relief)
+        waiting = wanted & ~(status.taken | state.claimed)
+        if waiting >> plan.network.size:
+            waiting &= ~(state.failed << plan.network.size)
+        if self._has_survey:
+            waiting &= status.known | ~self._repairs
+        if waiting and (step := self._start(state, free, waiting)):
+            return step
+        if (
+            self.minds_hand_overs
+            and not hands_over
+            and (relief := self._relief(state, free, wanted & ~status.missed))
+        ):
+            return Noting(status.short, status.holder, status.missed | 1 << relief.task)
+        return None
 
-    def _offers_for(self, status: LogisticsState, free: int) -> dict[int, Assignment | None]:
-        """Those worked out so far for these free crews, where they are, with the spares that they can get."""
-        crews = list(members(free))
-        vans = [status.carried[van] for crew in crews for van in self._vans[crew].values()]
-        spares = [min(count, self._most_parts) for count in (*status.stock, *vans)]
-        return self._offers[free, *[status.places[crew] for crew in crews], *spares]
+    def _start(self, state: State, free: int, waiting: int) -> Sending | Noting | None:
+        status, held = self._access.read(state), 0
+        first, short = self._first(state, free, waiting, counts_incomplete=self.minds_large_jobs)
+        if first and len(first.trips) < self._plan.tasks.kind(first.task).crews:
+            held, has_fixed_order = bit_set(first.trips), isinstance(self._priorities.rule, Order)
+            if self._reserves and not has_fixed_order and status.holder != 1 << first.task:
+                return Noting(status.short, 1 << first.task, status.missed)
+            free &= ~held if self._reserves else free
+            first, short = self._first(state, free, waiting, counts_incomplete=False)
+        if first:
+            chosen = self._with_best_crews(state, free, first)
+            return Sending(chosen, bool(held and held & bit_set(chosen.trips)))
+        return Noting(status.short | short, status.holder, status.missed) if short & ~status.short else None
 
-    def _tasks_with_enough_crews(self, free: int) -> int:
-        staffed = 0
-        for roster in self._plan.by_roster:
-            at_least = [-1] + [0] * max(self._needing, default=0)
-            for crew in members(free & roster):
-                for count in range(len(at_least) - 1, 0, -1):
-                    at_least[count] |= at_least[count - 1] & self._plan.able[crew]
-            for count, tasks in self._needing.items():
-                staffed |= tasks & at_least[count]
-        return staffed
+    def _first(
+        self, state: State, free: int, waiting: int, *, counts_incomplete: bool
+    ) -> tuple[Assignment | None, int]:
+        """The first job that can start, and the tasks that lack only parts.
 
-    def _candidates(self, state: State, tasks: int) -> list[int]:
-        if isinstance(self._rule, Order) and tasks & self._repairs:
-            return [self._rule.first(state, tasks)]
-        return list(members(tasks))
-
-    def _best(self, state: State, offers: list[Assignment]) -> Assignment:
-        rule, tasks = self._rule, self._plan.tasks
-        if len(offers) == 1 and not callable(rule):
-            return offers[0]
-        if rule == "nearest" or isinstance(rule, Order) or offers[0].task >= self._plan.network.size:
-            return offers[first_least([offer.travel for offer in offers])]
-        if isinstance(rule, str):
-            metric, waiting = self._metric, state.waiting
-            variants = [waiting, *(waiting & ~(1 << offer.task) for offer in offers)]
-            before, *after = [metric.sign * value for value in metric.of_variants(state, variants)]
-            times = [offer.travel + tasks[offer.task].time.mean for offer in offers]
-            rates = [(badness - before) / max(time, 1e-9) for badness, time in zip(after, times, strict=True)]
-            return offers[first_least(rates if any(rates) else times)]
-        shown = tuple(map(self._as_offer, offers))
-        chosen = rule(self._plan.network, state, shown)
-        if chosen not in shown:
-            raise ModelError(f"the dispatch function returned {chosen!r}, which is not one of its offers")
-        return offers[shown.index(chosen)]
-
-    def _as_offer(self, offer: Assignment) -> Offer:
-        plan = self._plan
-        names = tuple(plan.crews[crew].name for crew in offer.trips)
-        (component,) = plan.network.ids(1 << offer.task)
-        return Offer(component, names, offer.travel / 3600, plan.tasks[offer.task].time.mean / 3600)
-
-    def _assignment(self, status: LogisticsState, free: int, number: int) -> Assignment | None:
-        """The crews of one roster that are there soonest. The first of them brings the parts."""
-        plan, best = self._plan, None
-        task = plan.tasks[number]
-        for roster in plan.by_roster:
-            able = [crew for crew in members(free & roster) if plan.able[crew] >> number & 1]
-            if len(able) < task.crews:
+        With `counts_incomplete` it may be a job that lacks only free crews, with those that it has.
+        """
+        plan, status = self._plan, self._access.read(state)
+        rosters = self._offers.groups(status, free)
+        staffed = startable = incomplete = 0
+        for roster, groups in rosters.items():
+            if self._needs_no_more:
+                for team in {group.team for group in groups}:
+                    staffed = startable = startable | plan.able[team]
                 continue
-            routes = [self._route_via_depots(status, crew, number) for crew in able]
-            first = first_least([route[0] for route in routes])
-            lead, (seconds, picks, unloads) = able.pop(first), routes[first]
-            trips = {lead: seconds}
-            if task.crews > 1:
-                direct = sorted((plan.trip(crew, status.places[crew], task.site), crew) for crew in able)
-                trips |= {crew: time for time, crew in direct[: task.crews - 1]}
-            offer = Assignment(number, trips, picks, unloads)
-            if offer.travel < (best.travel if best else math.inf):
-                best = offer
-        return best
+            enough = staffed_by(plan, [(group.team, len(group.crews)) for group in groups])
+            supplied = self._offers.supplied(status, groups)
+            staffed, startable = staffed | enough, startable | enough & supplied
+            if counts_incomplete:
+                incomplete |= supplied & self._staffed_in_the_end[roster, status.unready]
+        incomplete &= ~staffed
 
-    def _route_via_depots(
-        self, status: LogisticsState, crew: int, number: int
-    ) -> tuple[float, dict[int, int], dict[int, int]]:
-        """The time to the job by way of depots, each the least out of the way that has a part it needs."""
-        plan = self._plan
-        task, here, seconds, picks = plan.tasks[number], status.places[crew], 0.0, {}
-        needs, unloads = {}, {}
-        for part, count in task.parts:
-            if (van := self._vans[crew].get(part)) is not None and status.carried[van]:
-                unloads[van] = min(count, status.carried[van])
-                count -= unloads[van]
-            if count:
-                needs[part] = count
-        while needs:
-            detours = [
-                (plan.trip(crew, here, shelf.site) + plan.trip(crew, shelf.site, task.site), index)
-                for index, shelf in enumerate(plan.shelves)
-                if shelf.part in needs and status.stock[index] and index not in picks
-            ]
-            if not detours:
-                return math.inf, {}, {}
-            _, index = min(detours)
-            site, part, _, _ = plan.shelves[index]
-            picks[index] = min(needs[part], status.stock[index])
-            if left := needs.pop(part) - picks[index]:
-                needs[part] = left
-            here, seconds = site, seconds + plan.trip(crew, here, site)
-        return seconds + plan.trip(crew, here, task.site), picks, unloads
+        def assign(task: int) -> Assignment | None:
+            needed, best = plan.tasks.kind(task).crews, None
+            for roster, groups in rosters.items():
+                offer = self._offers.assign(status, groups, task)
+                is_enough = offer and (
+                    self._staffed_in_the_end[roster, status.unready] >> task & 1
+                    if incomplete >> task & 1
+                    else len(offer.trips) == needed
+                )
+                if offer and is_enough and (best is None or offer.travel < best.travel):
+                    best = offer
+            return best
+
+        # A battery will not wait, so generators go first.
+        tasks, everyone = (
+            waiting & (startable | incomplete),
+            [group for some in rosters.values() for group in some],
+        )
+        for of_sort in (
+            (tasks & ~self._repairs, tasks & self._repairs) if tasks >> plan.network.size else (tasks,)
+        ):
+            for some in (of_sort & status.holder, of_sort):
+                if some and (first := self._priorities.first(state, some, everyone, assign)):
+                    return first, 0
+        return None, waiting & staffed & ~startable
+
+    def _staffed_by_all_but(self, roster: int, unready: int) -> int:
+        crews = self._plan.by_roster[roster] & ~unready
+        return staffed_by(
+            self._plan,
+            [(team, (own & crews).bit_count()) for team, own in self._plan.teams.items() if own & crews],
+        )
+
+    def _with_best_crews(self, state: State, free: int, offer: Assignment) -> Assignment:
+        """The job goes to the crews that would finish it soonest, even if they are not yet on duty."""
+        plan, status = self._plan, self._access.read(state)
+        if not (plan.has_several_rosters or plan.may_back_order):
+            return offer
+        clock = state.get(CLOCK)
+        work, best = duty.whole_seconds(plan.tasks.means.item(offer.task)), None
+        for roster, groups in self._offers.groups(
+            status, free | status.off & ~(status.busy | status.unready)
+        ).items():
+            hours = plan.rosters[roster]
+            if other := self._complete(status, groups, offer.task, clock if plan.may_back_order else None):
+                ends = duty.finishing(hours, self._beginning(roster, clock, other), work, plan.interrupted)
+                if best is None or (ends, other.travel) < best:
+                    best, offer = (ends, other.travel), other
+        return offer
+
+    def _relief(self, state: State, free: int, wanted: int) -> Assignment | None:
+        """For the first job whose crews are off duty: free ones that can go on with it before those can."""
+        plan, status, clock = self._plan, self._access.read(state), state.get(CLOCK)
+        stalled = {status.tasks[crew]: plan.crews[crew].roster for crew in members(status.busy & status.off)}
+        rosters = self._offers.groups(status, free) if stalled else {}
+        for task, own in sorted(stalled.items()):
+            if (
+                task < 0
+                or not wanted >> task & 1
+                or (plan.tasks.kind(task).parts and not status.reached >> task & 1)
+            ):
+                continue
+            soonest, best = duty.beginning(plan.rosters[own], clock // TICKS, 0), None
+            for roster, groups in rosters.items():
+                offer = self._complete(status, groups, task, None)
+                if offer and (begins := self._beginning(roster, clock, offer)) < soonest:
+                    soonest, best = begins, offer
+            if best:
+                return best
+        return None
+
+    def _complete(
+        self, status: LogisticsState, groups: list[CrewGroup], task: int, clock: int | None
+    ) -> Assignment | None:
+        offer = self._offers.assign(status, groups, task, clock=clock)
+        return offer if offer and len(offer.trips) == self._plan.tasks.kind(task).crews else None
+
+    def _beginning(self, roster: int, clock: int, offer: Assignment) -> int:
+        sets_out = clock // TICKS + duty.whole_seconds(offer.fetching.delay)
+        return duty.beginning(self._plan.rosters[roster], sets_out, duty.whole_seconds(offer.travel))

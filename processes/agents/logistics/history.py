@@ -1,27 +1,25 @@
 """What each crew did in a run, and where it went, read from the run's log for charts and replays."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from aftershock.processes.agents.logistics.state import LogisticsState, StateAccess
+from aftershock.processes.agents.logistics.state import RECALL, LogisticsState, StateAccess
 from aftershock.processes.agents.logistics.tables import LogisticsTables
 from aftershock.processes.language.agent import Activity, Log, Trip
 from aftershock.sim.core.bitsets import members
 
 
-def activities(
-    plan: LogisticsTables, log: Log, crew: int, closure_areas: Sequence[int]
-) -> Iterator[Activity]:
+def activities(plan: LogisticsTables, log: Log, crew: int) -> Iterator[Activity]:
     access, name = StateAccess(plan), plan.crews[crew].name
 
     def doing(now: LogisticsState) -> tuple[str, int | None]:
         site, off = now.places[crew], now.off >> crew & 1
-        closed = any(closure_areas[number] >> site & 1 for number in members(now.closed))
+        closed = any(plan.areas[number] >> site & 1 for number in members(now.closed))
         if now.working >> crew & 1 and (plan.interrupted == "finish" or not (off or closed)):
             return "work", site
         if off or now.unready >> crew & 1:
             return "off duty", None
-        if now.travelling >> crew & 1:
+        if (now.travelling & ~now.barred) >> crew & 1:
             return "travel", None
         return "held up" if now.busy >> crew & 1 else "", None
 
@@ -40,11 +38,16 @@ def trips(plan: LogisticsTables, log: Log, crew: int) -> Iterator[Trip]:
     yield Trip(sites[plan.crews[crew].home], [(0.0, 0.0)])
     moving: list[tuple[float, float]] = []
     goal, planned = None, 0.0
-    for (time, (_, _, state)), (until, _) in itertools.pairwise([*log, log[-1]]):
+    for (time, (_, event, state)), (until, _) in itertools.pairwise([*log, log[-1]]):
         now = access.read(state)
+        if event.kind == RECALL and isinstance(event.detail, tuple) and plan.crews[crew].name in event.detail:
+            if goal is not None and moving:
+                yield Trip(sites[goal], moving, planned)
+            yield Trip(sites[now.places[crew]], [(time, time)])
+            moving, goal = [], None
         if now.travelling >> crew & 1:
             goal, planned = now.places[crew], now.trips[crew]
-            if until > time and not now.off >> crew & 1:
+            if until > time and not (now.off | now.barred) >> crew & 1:
                 moving.append((time, until))
         elif goal is not None:
             yield Trip(sites[goal], moving or [(time, time)])

@@ -1,45 +1,53 @@
 """The processes of the crews of logistics: go to a job, do it, and go home when the episode is over."""
 
-from collections.abc import Callable, Hashable, Iterable
+import itertools
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
-from aftershock.processes.agents.logistics.dispatch import Assignment, Dispatcher, Shortages
+from aftershock.processes.agents.logistics import stores
+from aftershock.processes.agents.logistics.dispatch import Dispatcher, Noting, Sending
 from aftershock.processes.agents.logistics.state import (
+    ARRIVE,
+    FREE,
+    HAND_OVER,
     HOMEWARD,
     IDLE,
+    MISSED_HAND_OVER,
+    OVERTAKE,
+    RECALL,
+    SEND,
+    SEND_GENERATOR,
+    STOCK_OUT,
     LogisticsState,
     StateAccess,
     with_entries,
 )
 from aftershock.processes.agents.logistics.tables import LogisticsTables
-from aftershock.processes.agents.memo import Memo
 from aftershock.processes.agents.power import MAINS_BACK, with_generator
 from aftershock.processes.language.verbs import (
-    Condition,
     Process,
     Until,
+    Upon,
+    Wait,
     act,
+    for_subject,
     repeat,
-    sequence,
-    spawn,
-    switch,
-    together,
+    spawn_each,
     until,
-    upon,
-    wait,
-    when,
 )
 from aftershock.sim.core.bitsets import bit_set, members
-from aftershock.sim.networks.state import State
+from aftershock.sim.networks.state import Event, State
 from aftershock.sim.timing.composite_durations import fixed_seconds, scale_duration
 from aftershock.sim.timing.durations import Duration, Erlang
-
-SEND, ARRIVE, PICK, FREE, STOCK_OUT = "send", "arrive", "pick", "free", "stock-out"
 
 
 @dataclass
 class Jobs:
+    """The subject of a trip is a crew, and that of the work at a site is a task."""
+
     _plan: LogisticsTables
     _access: StateAccess
     _dispatcher: Dispatcher
@@ -48,148 +56,218 @@ class Jobs:
 
     def __post_init__(self) -> None:
         phases = self._plan.travel.phases
-        self._trip_times = Memo(partial(scale_duration, Erlang(phases, "1 s")) if phases else fixed_seconds)
+        self._random_trip = partial(scale_duration, Erlang(phases, "1 s")) if phases else fixed_seconds
+        self._hands_over = self._plan.interrupted == "hand_over"
+        self._size = self._plan.network.size
 
     def dispatch_loop(self) -> Process:
-        def which(state: State) -> Hashable:
-            step = self._dispatcher.next_step(state)
-            return step.task if isinstance(step, Assignment) else None
+        def has_parts(state: State, crew: int) -> bool:
+            status = self._access.read(state)
+            return not status.awaits_delivery(status.tasks[crew])
 
-        cases: dict[Hashable, Process] = {None: act(self._record_shortages)}
-        cases |= {task: act(self._send) >> spawn(self._job(task)) for task in self._plan.tasks}
-        return repeat(Until(self._dispatcher.next_step, settled=True) >> switch(which, cases))
+        def is_named(event: Event, crew: int) -> bool:
+            return isinstance(event.detail, tuple) and self._plan.crews[crew].name in event.detail
+
+        def destination(state: State, crew: int) -> int:
+            return self._access.read(state).places[crew]
+
+        trip = self._driving() >> spawn_each(self._arrive, self._work())
+        if self._plan.may_back_order:
+            trip = until(for_subject(has_parts)) >> trip
+        if self._hands_over:
+            trip = trip | Upon((RECALL,), for_subject(is_named), destination)
+        ready = Until(self._dispatcher.next_step, settled=True, reads_clock=self._dispatcher.reads_clock)
+        return repeat(ready >> spawn_each(self._take_step, trip))
 
     def return_home(self) -> Process:
-        crews = range(len(self._plan.crews))
-        anyone = until(lambda state: any(self._is_away(crew, state) for crew in crews))
-        return repeat(anyone >> sequence(*map(self._home, crews)))
+        def leave(state: State) -> tuple[State, list[int]]:
+            trips = self._trips_home(state)
+            for crew, seconds in trips.items():
+                state = self._set_off(state, {crew: seconds}, HOMEWARD, self._plan.crews[crew].home)
+                state = state.announce(SEND, 0, self._names([crew]))
+            return state, list(trips)
 
-    def _is_away(self, crew: int, state: State) -> bool:
+        def rest(state: State, crew: int) -> State:
+            state = self._free(self._end_trips(state, [crew]), [crew])
+            return state.announce(ARRIVE, 0, self._names([crew])).announce(FREE, 0, self._names([crew]))
+
+        return repeat(until(self._trips_home) >> spawn_each(leave, self._driving() >> act(for_subject(rest))))
+
+    def _trips_home(self, state: State) -> dict[int, float]:
         status = self._access.read(state)
-        return status.places[crew] != self._plan.crews[crew].home and not status.busy >> crew & 1
+        trips = {
+            number: self._plan.trip(number, place, crew.home, status.closed)
+            for number, (crew, place) in enumerate(zip(self._plan.crews, status.places, strict=True))
+            if place != crew.home and not status.busy >> number & 1
+        }
+        return {crew: seconds for crew, seconds in trips.items() if seconds < math.inf}
 
-    def _job(self, number: int) -> Process:
-        access, task, bit = self._access, self._plan.tasks[number], 1 << number
-        site, is_repair = 1 << task.site, number < self._plan.network.size
+    def _hindrances(self, state: State) -> tuple[int, int, int]:
+        status = self._access.read(state)
+        return status.off, status.closed, status.relieving
 
-        def on_duty(state: State) -> bool:
+    def _driving(self) -> Process:
+        def trip_time(state: State, crew: int) -> Duration:
+            return self._random_trip(self._access.read(state).trips[crew])
+
+        def may_drive(state: State, crew: int) -> bool:
+            status = self._access.read(state)
+            return not (status.off | status.barred) >> crew & 1
+
+        only_while = for_subject(may_drive) if self._pausing else None
+        return Wait(for_subject(trip_time), only_while, purpose="trip", watch=self._hindrances)
+
+    def _work(self) -> Process:
+        access, tasks = self._access, self._plan.tasks
+
+        def workable(state: State, task: int) -> bool:
             status = access.read(state)
-            return not (status.off and status.off >> status.tasks.index(number) & 1)
+            if status.off and status.off >> status.tasks.index(task) & 1:
+                return False
+            return not (status.relieving | access.closed_tasks(status)) >> task & 1
 
-        def workable(state: State) -> bool:
-            return on_duty(state) and not self._dispatcher.closed(access.read(state)) & bit
-
-        def begin(state: State) -> State:
-            crews = access.read(state).crews_of(number)
-            state = access.write(state, working=access.read(state).working | bit_set(crews))
-            return state.announce("begin" if is_repair else "connect", site, self._names(crews))
-
-        def finish(state: State) -> State:
-            return state.repair(site) if is_repair else with_generator(state, site)
-
-        def stop(state: State) -> State:
+        def begin(state: State, task: int) -> State:
             status = access.read(state)
-            crews = bit_set(status.crews_of(number)) & status.working
-            state = access.write(state, working=status.working & ~crews)
-            return state.announce("drop", site) if crews and state.failed & bit else state
+            crews = self._crews_of(status, task)
+            state = access.write(
+                state, working=status.working | bit_set(crews), started=status.started | 1 << task
+            )
+            return state.announce(
+                "begin" if task < self._size else "connect", 1 << tasks.site(task), self._names(crews)
+            )
 
-        def done(state: State) -> bool:
-            return not access.open_tasks(state) & bit
+        def finish(state: State, task: int) -> State:
+            site = 1 << tasks.site(task)
+            return state.repair(site) if task < self._size else with_generator(state, site)
 
-        pause = on_duty if self._pausing else None
-        trips = [self._trip(partial(self._member, number, slot), pause) for slot in range(task.crews)]
-        if self._pausing and self._plan.interrupted != "finish":
-            work = wait(task.time, only_while=workable, interrupted=self._plan.interrupted)
-        else:
-            work = wait(task.time)
-        interruptions = ("damage", "repair") if is_repair else (MAINS_BACK,)
-        changed = upon(*interruptions, where=lambda event: event.components & site) >> act(stop)
-        attempt = changed | until(workable) >> act(begin) >> work >> act(finish)
-        going = together(*trips) if task.crews > 1 else trips[0]
-        return going >> repeat(attempt, until=done) >> act(partial(self._release, number), "release")
+        def stop(state: State, task: int) -> State:
+            status, bit = access.read(state), 1 << task
+            working = status.working & ~bit_set(self._crews_of(status, task))
+            state = access.write(state, working=working, started=status.started & ~bit)
+            return state.announce("drop", bit) if status.started & state.failed & bit else state
 
-    def _trip(self, crew_of: Callable[[State], int], pause: Condition | None) -> Process:
-        access = self._access
+        def matters(event: Event, task: int) -> bool:
+            return (event.kind == MAINS_BACK) == (task >= self._size)
 
-        def trip_time(state: State) -> Duration:
-            return self._trip_times[access.read(state).trips[crew_of(state)]]
+        def done(state: State, task: int) -> bool:
+            return not access.open_tasks(state) >> task & 1
 
-        def arrive(state: State) -> State:
-            crew, status = crew_of(state), access.read(state)
-            trips, travelling = with_entries(status.trips, {crew: 0.0}), status.travelling & ~(1 << crew)
-            site = 0 if status.tasks[crew] == HOMEWARD else 1 << status.places[crew]
-            state = access.write(state, trips=trips, travelling=travelling)
-            return state.announce(ARRIVE, site, self._names([crew]))
+        mode = self._plan.interrupted
+        only_while = for_subject(workable) if self._pausing and mode != "finish" else None
+        mode = mode if only_while and not self._hands_over else "resume"
+        work = Wait(
+            for_subject(lambda _, task: tasks.times[task]), only_while, mode, "work", self._hindrances
+        )
+        changed = Upon(
+            ("damage", "repair", MAINS_BACK), for_subject(matters), lambda _, task: tasks.site(task)
+        )
+        attempt = until(for_subject(workable)) >> act(for_subject(begin)) >> work >> act(for_subject(finish))
+        attempts = repeat(changed >> act(for_subject(stop)) | attempt, until=for_subject(done))
+        return attempts >> act(for_subject(self._release), "release")
 
-        return wait(trip_time, only_while=pause) >> act(arrive)
-
-    def _home(self, crew: int) -> Process:
-        access, home, bit = self._access, self._plan.crews[crew].home, 1 << crew
-
-        def leave(state: State) -> State:
-            trip = self._plan.trip(crew, access.read(state).places[crew], home)
-            return self._set_off(state, {crew: trip}, HOMEWARD, home).announce(SEND, 0, self._names([crew]))
-
-        def rest(state: State) -> State:
-            return self._free(state, [crew]).announce(FREE, 0, self._names([crew]))
-
-        trip = self._trip(lambda state: crew, lambda state: not access.read(state).off & bit)
-        return when(partial(self._is_away, crew), act(leave) >> spawn(trip >> act(rest)))
-
-    def _member(self, task: int, slot: int, state: State) -> int:
-        return self._access.read(state).crews_of(task)[slot]
-
-    def _send(self, state: State) -> State:
-        step, status, plan = self._dispatcher.next_step(state), self._access.read(state), self._plan
-        assert isinstance(step, Assignment)
-        bit, site, is_repair = 1 << step.task, plan.tasks[step.task].site, step.task < plan.network.size
-        changes: dict[str, object] = {"taken": status.taken | bit, "short": status.short & ~bit}
-        changes |= self._spares_after(status, step)
-        state = self._set_off(state, step.trips, step.task, site, **changes)
-        state = state._replace(claimed=state.claimed | bit) if is_repair else state
-        state = state.announce(SEND if is_repair else "send generator", 1 << site, self._names(step.trips))
-        sources: list[tuple[Hashable, str, int]] = [
-            *((plan.crews[plan.vans[v].crew].name, plan.vans[v].part, n) for v, n in step.unloads.items()),
-            *((plan.shelves[shelf].depot, plan.shelves[shelf].part, n) for shelf, n in step.picks.items()),
-        ]
-        for source in sources:
-            state = state.announce(PICK, 1 << site, source)
-        return state
-
-    def _spares_after(self, status: LogisticsState, step: Assignment) -> dict[str, object]:
-        """The spares once the job has its own, and the first crew has filled its kit on the way."""
-        stock, carried, lead = list(status.stock), list(status.carried), next(iter(step.trips))
-        for number, count in step.unloads.items():
-            carried[number] -= count
-        for shelf, count in step.picks.items():
-            stock[shelf] -= count
-            for number, van in enumerate(self._plan.vans):
-                if van.crew == lead and van.part == self._plan.shelves[shelf].part:
-                    extra = min(van.level - carried[number], stock[shelf])
-                    carried[number], stock[shelf] = carried[number] + extra, stock[shelf] - extra
-        return {"stock": tuple(stock), "carried": tuple(carried)}
-
-    def _record_shortages(self, state: State) -> State:
+    def _take_step(self, state: State) -> tuple[State, Iterable[int]]:
         step = self._dispatcher.next_step(state)
+        assert step is not None
+        if isinstance(step, Noting):
+            return self._note(state, step), ()
+        is_relief = self._access.read(state).taken >> step.assignment.task & 1
+        return (self._hand_over if is_relief else self._send)(state, step), step.assignment.trips
+
+    def _send(self, state: State, step: Sending) -> State:
+        task, trips, fetching = step.assignment
+        status, bit, site = self._access.read(state), 1 << task, self._plan.tasks.site(task)
+        state = state._replace(claimed=state.claimed | bit) if task < self._size else state
+        state = state.announce(SEND if task < self._size else SEND_GENERATOR, 1 << site, self._names(trips))
+        if fetching.unloads or fetching.stops:
+            state = stores.take_parts(self._access, self._plan, state, step.assignment)
+        if step.overtakes:
+            state = state.announce(OVERTAKE, 1 << site)
+        noted = (
+            {"short": status.short & ~bit, "holder": status.holder & ~bit}
+            if status.short or status.holder
+            else {}
+        )
+        return self._set_off(state, trips, task, site, fetching.stops, taken=status.taken | bit, **noted)
+
+    def _hand_over(self, state: State, step: Sending) -> State:
+        task, trips, _ = step.assignment
+        status, site = self._access.read(state), self._plan.tasks.site(task)
+        relieved = self._crews_of(status, task)
+        state = self._free(self._recall(state, task), relieved).announce(
+            FREE, 1 << site, self._names(relieved)
+        )
+        state = state.announce(HAND_OVER, 1 << site, self._names(trips))
+        return self._set_off(
+            state, trips, task, site, relieving=status.relieving | status.reached & 1 << task
+        )
+
+    def _recall(self, state: State, task: int) -> State:
+        """Crews that are still on their way to a task are back where they set out."""
+        status = self._access.read(state)
+        if not (crews := [crew for crew in self._crews_of(status, task) if status.travelling >> crew & 1]):
+            return state
+        places = with_entries(status.places, {crew: status.origins[crew] for crew in crews})
+        state = self._end_trips(state, crews, places=places)
+        return state.announce(RECALL, 1 << self._plan.tasks.site(task), self._names(crews))
+
+    def _note(self, state: State, step: Noting) -> State:
         status, wanted = self._access.read(state), self._access.open_tasks(state)
-        assert isinstance(step, Shortages)
         tidied = {"known": status.known & wanted, "surveying": status.surveying & wanted}
-        state = self._access.write(state, short=step.short, **tidied)
-        for task in members(step.short & ~status.short):
-            state = state.announce(STOCK_OUT, 1 << self._plan.tasks[task].site)
+        state = self._access.write(state, **step._asdict(), **tidied)
+        for kind, tasks in (
+            (STOCK_OUT, step.short & ~status.short),
+            (MISSED_HAND_OVER, step.missed & ~status.missed),
+        ):
+            for task in members(tasks):
+                state = state.announce(kind, 1 << self._plan.tasks.site(task))
         return state
 
-    def _release(self, task: int, state: State) -> State:
+    def _arrive(self, state: State, crew: int) -> tuple[State, list[int]]:
+        """The last of a job's crews to arrive starts the work, or takes it up."""
+        status = self._access.read(state)
+        task = status.tasks[crew]
+        state = state.announce(ARRIVE, 1 << status.places[crew], self._names([crew]))
+        crews, bit = bit_set(self._crews_of(status, task)), 1 << task
+        if status.travelling & crews != 1 << crew:
+            return self._end_trips(state, [crew]), []
+        if not status.reached & bit:
+            return self._end_trips(state, [crew], reached=status.reached | bit), [task]
+        working = status.working | crews if status.started & bit else status.working
+        return self._end_trips(state, [crew], relieving=status.relieving & ~bit, working=working), []
+
+    def _release(self, state: State, task: int) -> State:
         status, keep = self._access.read(state), ~(1 << task)
-        crews = status.crews_of(task)
-        state = self._free(state, crews, taken=status.taken & keep, known=status.known & keep)
+        crews = self._crews_of(status, task)
+        state = self._recall(state, task) if self._hands_over else state
+        sets = ("taken", "reached", "started", "relieving", "missed", "known")
+        state = self._free(
+            state, crews, **{name: own & keep for name in sets if (own := getattr(status, name))}
+        )
         state = state._replace(claimed=state.claimed & keep)
-        return state.announce(FREE, 1 << self._plan.tasks[task].site, self._names(crews))
+        return state.announce(FREE, 1 << self._plan.tasks.site(task), self._names(crews))
 
     def _set_off(
-        self, state: State, trips: dict[int, float], task: int, site: int, **changes: object
+        self,
+        state: State,
+        trips: dict[int, float],
+        task: int,
+        site: int,
+        stops: tuple[int, ...] = (),
+        **changes: Any,
     ) -> State:
-        status, crews = self._access.read(state), bit_set(trips)
+        """The first crew goes by way of the `stops`."""
+        plan, status, crews = self._plan, self._access.read(state), bit_set(trips)
+        if self._hands_over and task != HOMEWARD:
+            changes["origins"] = with_entries(status.origins, {crew: status.places[crew] for crew in trips})
+        if plan.has_closed_roads:
+            routes = dict.fromkeys(trips, 0)
+            for place, crew in enumerate(trips):
+                way = [status.places[crew], *(() if place else stops), site]
+                for start, end in itertools.pairwise(way):
+                    routes[crew] |= plan.areas_on(crew, start, end, status.closed)
+            changes["routes"] = with_entries(status.routes, routes)
+        if plan.may_back_order and status.awaits_delivery(task):
+            changes["barred"] = status.barred | crews
         return self._access.write(
             state,
             places=with_entries(status.places, dict.fromkeys(trips, site)),
@@ -200,12 +278,26 @@ class Jobs:
             **changes,
         )
 
-    def _free(self, state: State, crews: list[int], **changes: object) -> State:
+    def _end_trips(self, state: State, crews: list[int], **changes: Any) -> State:
+        status, others = self._access.read(state), ~bit_set(crews)
+        if self._hands_over:
+            changes["origins"] = with_entries(status.origins, dict.fromkeys(crews, IDLE))
+        if self._plan.has_closed_roads:
+            changes["routes"] = with_entries(status.routes, dict.fromkeys(crews, 0))
+        trips, travelling = with_entries(status.trips, dict.fromkeys(crews, 0.0)), status.travelling & others
+        return self._access.write(
+            state, trips=trips, travelling=travelling, barred=status.barred & others, **changes
+        )
+
+    def _free(self, state: State, crews: list[int], **changes: Any) -> State:
         status, others = self._access.read(state), ~bit_set(crews)
         tasks = with_entries(status.tasks, dict.fromkeys(crews, IDLE))
         return self._access.write(
             state, tasks=tasks, busy=status.busy & others, working=status.working & others, **changes
         )
+
+    def _crews_of(self, status: LogisticsState, task: int) -> list[int]:
+        return status.crews_of(task, self._plan.tasks.kind(task).crews)
 
     def _names(self, crews: Iterable[int]) -> tuple[str, ...]:
         return tuple([self._plan.crews[crew].name for crew in crews])

@@ -1,17 +1,24 @@
 """The results of logistics: where the crews' time goes, stock-outs and cost."""
 
+from collections.abc import Hashable
 from typing import Any
 
 from aftershock.processes.agents.logistics.dispatch import Dispatcher
-from aftershock.processes.agents.logistics.jobs import PICK, STOCK_OUT
-from aftershock.processes.agents.logistics.state import StateAccess
+from aftershock.processes.agents.logistics.state import (
+    HAND_OVER,
+    MISSED_HAND_OVER,
+    OVERTAKE,
+    PICK,
+    STOCK_OUT,
+    StateAccess,
+)
 from aftershock.processes.agents.logistics.tables import LogisticsTables
-from aftershock.processes.agents.memo import Memo
+from aftershock.processes.agents.power import GENERATOR
 from aftershock.processes.disasters.lifecycle import is_under_way
 from aftershock.processes.language.agent import Setting
 from aftershock.processes.language.result_spec import Quantity, declare
-from aftershock.processes.language.rewards import Amounts
-from aftershock.sim.core.bitsets import bit_set, members
+from aftershock.processes.language.rewards import Amounts, Rewards
+from aftershock.sim.core.bitsets import members
 from aftershock.sim.networks.state import Event, State
 
 CREW_TIME = declare(
@@ -21,17 +28,36 @@ TRAVEL, WORK, IDLE = (CREW_TIME.at(activity=activity) for activity in ("travel",
 WAITING = declare(
     "E[waiting time]", Quantity.TIME, "Time that failed parts wait for repair, added up", is_main=True
 )
-REPAIRS, STOCK_OUTS, COST = (
+REPAIRS, GENERATOR_JOBS, STOCK_OUTS, COST = (
     declare(f"E[{what}]", Quantity.AMOUNT, f"The {what} of an episode, on average", is_main=True)
-    for what in ("repairs", "stock-outs", "cost")
+    for what in ("repairs", "generator jobs", "stock-outs", "cost")
+)
+HAND_OVERS = declare("E[hand-overs]", Quantity.AMOUNT, "Jobs that crews of another shift take over")
+MISSED_HAND_OVERS = declare(
+    "E[missed hand-overs]", Quantity.AMOUNT, "Jobs that wait for their crews while others are idle"
+)
+OVERTAKES = declare(
+    "E[overtakes]", Quantity.AMOUNT, "Jobs that take crews for which a larger job was waiting"
+)
+HAND_OVERS_A_YEAR, MISSED_A_YEAR, OVERTAKES_A_YEAR = (
+    declare(f"{what} a year", Quantity.AMOUNT, f"Mean {what} in a year")
+    for what in ("hand-overs", "missed hand-overs", "overtakes")
 )
 TIME_A_YEAR = declare("{activity} time a year", Quantity.TIME, "Mean {activity} time in a year")
-REPAIRS_A_YEAR, STOCK_OUTS_A_YEAR, COST_A_YEAR = (
+REPAIRS_A_YEAR, GENERATOR_JOBS_A_YEAR, STOCK_OUTS_A_YEAR, COST_A_YEAR = (
     declare(f"{what} a year", Quantity.AMOUNT, f"Mean {what} in a year")
-    for what in ("repairs", "stock-outs", "cost")
+    for what in ("repairs", "generator jobs", "stock-outs", "cost")
 )
 STANDING_COST = declare("standing cost a year", Quantity.AMOUNT, "What is paid whatever happens")
 UTILISATION = declare("utilisation", Quantity.SHARE, "Share of their time on duty that crews travel or work")
+_OVERTAKEN = (
+    "A job that needs several crews waited while later, smaller jobs took them one by one. "
+    "With logistics.reserve = true it holds those that come free."
+)
+_NOT_HANDED_OVER = (
+    "A job waited for its crews' next shift while others, who could have gone on with it sooner, were idle. "
+    'With logistics.interrupted = "hand_over" they take it over.'
+)
 
 
 def _standing_cost(plan: LogisticsTables) -> float:
@@ -43,32 +69,47 @@ def _standing_cost(plan: LogisticsTables) -> float:
     return float(rents + spares + sum(crew.team.yearly for crew in plan.crews))
 
 
-def add_rewards(
-    setting: Setting, plan: LogisticsTables, access: StateAccess, dispatcher: Dispatcher, loss_cost: float
-) -> None:
-    meters, gauge, everyone = setting.meters, setting.gauge, (1 << len(plan.crews)) - 1
+def prices_of(plan: LogisticsTables) -> dict[tuple[Hashable, str], float]:
+    """By the name of a depot or a crew, and the part."""
     prices = {(shelf.depot, shelf.part): shelf.stock.price for shelf in plan.shelves}
-    prices |= {(plan.crews[van.crew].name, van.part): van.stock.price for van in plan.vans}
-    intact, standing = gauge.intact, _standing_cost(plan)
-    pay = Memo(lambda crews: sum(plan.crews[crew].team.hourly for crew in members(crews)))
+    return prices | {(plan.crews[van.crew].name, van.part): van.stock.price for van in plan.vans}
+
+
+def wages_of(plan: LogisticsTables) -> dict[float, int]:
+    """The crews that are paid each rate an hour."""
+    wages: dict[float, int] = {}
+    for first, crews in plan.teams.items():
+        if hourly := plan.crews[first].team.hourly:
+            wages[hourly] = wages.get(hourly, 0) | crews
+    return wages
+
+
+def add_rewards(setting: Setting, plan: LogisticsTables, access: StateAccess, loss_cost: float) -> None:
+    meters, gauge, everyone = setting.meters, setting.gauge, (1 << len(plan.crews)) - 1
+    prices = prices_of(plan)
+    intact, standing, wages = gauge.intact, _standing_cost(plan), wages_of(plan)
 
     def rates(state: State) -> Amounts:
         status = access.read(state)
-        travelling, working = status.travelling & ~status.off, status.working
-        if plan.interrupted != "finish":
-            working &= ~status.off
-            if status.closed and (closed := dispatcher.closed(status)):
-                working = bit_set(crew for crew in members(working) if not closed >> status.tasks[crew] & 1)
-        in_hand, active = state.claimed & ~status.taken, travelling | working
-        for crew in members(working):
-            in_hand |= 1 << status.tasks[crew]
-        loss = loss_cost and loss_cost * max(gauge.sign * (gauge(state) - intact), 0)
+        travelling, working = status.travelling & ~(status.off | status.barred), status.working
+        in_hand = (
+            state.claimed ^ state.claimed & status.taken | status.started ^ status.started & status.relieving
+        )
+        if plan.interrupted != "finish" and (status.closed or working & status.off):
+            closed = access.closed_tasks(status)
+            for crew in members(working if closed else working & status.off):
+                if status.off >> crew & 1 or closed >> status.tasks[crew] & 1:
+                    working, in_hand = working & ~(1 << crew), in_hand & ~(1 << status.tasks[crew])
+        active, cost = travelling | working, 0.0
+        for hourly, crews in wages.items():
+            cost += hourly * (active & crews).bit_count()
+        cost += loss_cost and loss_cost * max(gauge.sign * (gauge(state) - intact), 0)
         return {
             TRAVEL.name: travelling.bit_count(),
             WORK.name: working.bit_count(),
             IDLE.name: (everyone & ~(status.off | status.unready | active)).bit_count() * is_under_way(state),
-            WAITING.name: (state.failed & ~in_hand).bit_count(),
-            COST.name: (pay[active] + loss) / 3600,
+            WAITING.name: (state.failed ^ state.failed & in_hand).bit_count(),
+            COST.name: cost / 3600,
         }
 
     def price(event: Event, state: State) -> Amounts:
@@ -82,11 +123,24 @@ def add_rewards(
     meters.add(IDLE)
     meters.add(WAITING, yearly=TIME_A_YEAR.at(activity="waiting"))
     meters.add(REPAIRS, yearly=REPAIRS_A_YEAR)
-    meters.add(STOCK_OUTS, yearly=STOCK_OUTS_A_YEAR)
+    if plan.tasks.covered >> plan.network.size:
+        meters.add_count(GENERATOR, GENERATOR_JOBS, GENERATOR_JOBS_A_YEAR)
+    meters.add_count(STOCK_OUT, STOCK_OUTS, STOCK_OUTS_A_YEAR)
     meters.add(COST if costly else COST.within(0.0, 0.0), yearly=COST_A_YEAR, standing=standing)
     meters.add_share(UTILISATION, (TRAVEL, WORK), (IDLE,))
     meters.add_constant(STANDING_COST, standing)
     meters.over_time.append(rates)
     meters.on_event("repair", lambda event, state: {REPAIRS.name: event.components.bit_count()})
-    meters.on_event(STOCK_OUT, lambda event, state: {STOCK_OUTS.name: 1})
     meters.on_event(PICK, price)
+
+
+def add_dispatch_counts(
+    meters: Rewards, plan: LogisticsTables, dispatcher: Dispatcher, reserves: bool
+) -> None:
+    """How often a rule that can be chosen was used, or would have been."""
+    if dispatcher.minds_large_jobs and not reserves:
+        meters.add_count(OVERTAKE, OVERTAKES, OVERTAKES_A_YEAR, _OVERTAKEN)
+    if dispatcher.minds_hand_overs and plan.interrupted == "hand_over":
+        meters.add_count(HAND_OVER, HAND_OVERS, HAND_OVERS_A_YEAR)
+    elif dispatcher.minds_hand_overs:
+        meters.add_count(MISSED_HAND_OVER, MISSED_HAND_OVERS, MISSED_A_YEAR, _NOT_HANDED_OVER)

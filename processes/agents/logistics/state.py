@@ -4,10 +4,14 @@ from typing import Any, NamedTuple
 
 from aftershock.processes.agents.logistics.tables import LogisticsTables
 from aftershock.processes.agents.power import GENERATORS, OFF_MAINS
-from aftershock.sim.core.bitsets import bit_set
-from aftershock.sim.networks.state import State
+from aftershock.sim.core.bitsets import bit_set, members
+from aftershock.sim.hazards.catalogue import union_of
+from aftershock.sim.networks.state import State, with_variable
 
 IDLE, HOMEWARD = -1, -2
+SEND, SEND_GENERATOR, ARRIVE, PICK, FREE = "send", "send generator", "arrive", "pick", "free"
+STOCK_OUT, OVERTAKE = "stock-out", "overtake"
+HAND_OVER, MISSED_HAND_OVER, RECALL = "hand-over", "missed hand-over", "recall"
 _VARIABLE = "logistics"
 
 
@@ -19,27 +23,60 @@ class LogisticsState(NamedTuple):
     tasks: tuple[int, ...]
     trips: tuple[float, ...]
     """The mean seconds of the trip that it is on."""
+    origins: tuple[int, ...]
+    """Where that trip began, if it can be called off."""
+    routes: tuple[int, ...]
+    """The closures whose areas that trip touches."""
     stock: tuple[int, ...]
     carried: tuple[int, ...]
-    ordered: tuple[tuple[int, ...], ...]
-    """The sizes of the orders on their way, oldest first."""
+    ordered: tuple[tuple[tuple[int, int], ...], ...]
+    """The orders on their way, oldest first, each with its size and the clock when it was placed."""
+    backlog: tuple[tuple[tuple[int, int], ...], ...]
+    """The tasks whose crews wait for a delivery, oldest first, each with the count that it is owed."""
     off: int
     unready: int
     busy: int = 0
     travelling: int = 0
+    barred: int = 0
+    """The crews whose trips stand still, for a delivery or a closed area."""
     working: int = 0
     taken: int = 0
+    reached: int = 0
+    """The tasks at whose sites crews have arrived, with the parts."""
+    started: int = 0
+    relieving: int = 0
+    """The tasks that were reached, but whose present crews are still on their way."""
+    missed: int = 0
+    """The tasks that could have been handed over."""
+    holder: int = 0
+    """The task that holds crews as they come free, if the dispatch rule gives no fixed order."""
     known: int = 0
     surveying: int = 0
     short: int = 0
     """The tasks for which a crew has stood idle for want of parts."""
     closed: int = 0
 
-    def crews_of(self, task: int) -> list[int]:
-        return [crew for crew, its in enumerate(self.tasks) if its == task]
+    def crews_of(self, task: int, count: int) -> list[int]:
+        """The crews of a task that has so many."""
+        crews = [self.tasks.index(task)]
+        while len(crews) < count:
+            crews.append(self.tasks.index(task, crews[-1] + 1))
+        return crews
+
+    def awaits_delivery(self, task: int) -> bool:
+        return any(task == waiting for queue in self.backlog for waiting, _ in queue)
+
+    def barred_among(self, crews: int) -> int:
+        """Those of these travelling crews that cannot go on."""
+        return bit_set(
+            crew
+            for crew in members(crews)
+            if self.routes[crew] & self.closed or self.awaits_delivery(self.tasks[crew])
+        )
 
 
 _PLACES = {name: place for place, name in enumerate(LogisticsState._fields)}
+_new = tuple.__new__
 
 
 class StateAccess:
@@ -47,38 +84,45 @@ class StateAccess:
 
     def __init__(self, plan: LogisticsTables) -> None:
         self._size = plan.network.size
-        self._generators = bit_set(plan.tasks) >> self._size
-        crews = plan.crews
+        self._generators = plan.tasks.covered >> self._size
+        self._areas = [area | area << self._size for area in plan.areas]
+        crews, no_orders = plan.crews, ((),) * len(plan.shelves)
         self.initial = LogisticsState(
             tuple(crew.home for crew in crews),
             (IDLE,) * len(crews),
             (0.0,) * len(crews),
+            (IDLE,) * len(crews),
+            (0,) * len(crews),
             tuple(shelf.stock.level for shelf in plan.shelves),
             tuple(van.level for van in plan.vans),
-            ((),) * len(plan.shelves),
+            no_orders,
+            no_orders,
             off=bit_set(number for number, crew in enumerate(crews) if not plan.rosters[crew.roster].always),
             unready=bit_set(n for n, crew in enumerate(crews) if crew.team.mobilisation is not None),
         )
-        self._last: tuple[object, LogisticsState] = (), self.initial
 
     def read(self, state: State) -> LogisticsState:
-        # The conditions of every wait ask this of the same state.
-        if state.values is not self._last[0]:
-            self._last = state.values, state.get(_VARIABLE) or self.initial
-        return self._last[1]
+        for name, status in state.values:
+            if name == _VARIABLE:
+                return status  # type: ignore[no-any-return]
+        return self.initial
 
     def write(self, state: State, **changes: Any) -> State:
         fields: list[Any] = list(self.read(state))
         for name, value in changes.items():
             fields[_PLACES[name]] = value
-        status = LogisticsState._make(fields)
-        return state.set(_VARIABLE, 0 if status == self.initial else status)
+        status = _new(LogisticsState, fields)
+        return with_variable(state, _VARIABLE, status if status.busy or status != self.initial else 0)
 
     def open_tasks(self, state: State) -> int:
         if not self._generators:
             return state.failed
         unpowered: int = state.get(OFF_MAINS) & ~state.get(GENERATORS) & self._generators
         return state.failed | unpowered << self._size
+
+    def closed_tasks(self, status: LogisticsState) -> int:
+        """The tasks that nobody may work on."""
+        return union_of(self._areas[closure] for closure in members(status.closed)) if status.closed else 0
 
 
 def with_entries(values: tuple[Any, ...], changes: dict[int, Any]) -> tuple[Any, ...]:

@@ -1,31 +1,25 @@
-"""A repair organisation on one network, as numbered tables, and why a job might be impossible.
-
-A task is the repair of a component, and has its number; or it is to bring a generator to a node, and has the
-node's number plus `network.size`.
-"""
+"""A repair organisation on one network, as numbered tables that both engines work from."""
 
 import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-from aftershock.processes.agents.logistics.config import Depot, Stock, Team, Travel, Work
+import numpy as np
+
+from aftershock.processes.agents.logistics.config import Closure, Depot, Stock, Team, Travel, Work
+from aftershock.processes.agents.logistics.tasks import Tasks
 from aftershock.processes.agents.logistics.travel import TravelDistances
-from aftershock.sim.core.bitsets import bit_set, members
-from aftershock.sim.core.errors import ModelError, error_context, warn_assumed
+from aftershock.processes.agents.memo import Memo
+from aftershock.processes.disasters.strikes import fixed_area
+from aftershock.sim.core.bitsets import bit_set, from_members
+from aftershock.sim.core.errors import ModelError
 from aftershock.sim.core.wording import suggestion
+from aftershock.sim.hazards.catalogue import union_of
+from aftershock.sim.hazards.footprints import Footprint
 from aftershock.sim.networks.network import Network
 from aftershock.sim.timing.calendar import Shift
-from aftershock.sim.timing.composite_durations import add_durations, scale_duration
 from aftershock.sim.timing.durations import Duration, duration
-
-
-class Task(NamedTuple):
-    site: int
-    time: Duration
-    skill: str
-    crews: int
-    parts: tuple[tuple[str, int], ...]
 
 
 class Crew(NamedTuple):
@@ -34,6 +28,10 @@ class Crew(NamedTuple):
     home: int
     roster: int
     """Crews with the same hours have the same roster, and only they can share a job."""
+    first: int
+    """The first crew of its team, from which it differs only in where it is and what it carries."""
+    speed: float | None
+    """What a length is divided by to give hours; `None` if it travels in no time."""
 
 
 class Shelf(NamedTuple):
@@ -41,10 +39,12 @@ class Shelf(NamedTuple):
     part: str
     stock: Stock
     depot: Hashable
+    lead_time: Duration
 
     @property
     def reorder_at(self) -> int:
-        return self.stock.level - 1 if self.stock.reorder_at is None else self.stock.reorder_at
+        given, usual = self.stock.reorder_at, self.stock.level - 1
+        return usual if given is None else min(given, usual)
 
 
 class Van(NamedTuple):
@@ -65,94 +65,114 @@ class LogisticsTables:
         teams: Sequence[Team],
         work: Sequence[Work],
         travel: Travel,
+        closures: Sequence[Closure],
         interrupted: str,
     ) -> None:
         self.network, self.depots, self.travel, self.interrupted = network, depots, travel, interrupted
-        self.roads = TravelDistances(network, depots, travel)
-        self.shelves = [
-            Shelf(site, part, stock, depot.name)
-            for depot, site in zip(depots, self.roads.sites, strict=True)
-            for part, stock in depot.stock.items()
-            if stock.level
+        everywhere = network.of_kind("both")
+        self.areas = [everywhere if one.area is None else fixed_area(one.area, network) for one in closures]
+        """The components of each closure."""
+        # A closure with no area is an order to stop work, and no place to keep out of.
+        shapes = [
+            (0 if one.area is None else area, one.area if isinstance(one.area, Footprint) else None)
+            for one, area in zip(closures, self.areas, strict=True)
         ]
+        self.roads = TravelDistances(network, depots, travel, shapes)
         self.rosters: list[Shift] = []
         self.crews = self._crews(teams)
+        self.teams = {
+            first: bit_set(range(first, first + self.crews[first].team.crews))
+            for first in dict.fromkeys(crew.first for crew in self.crews)
+        }
+        """The crews of each team, by its first."""
         self.by_roster = [
-            bit_set(number for number, crew in enumerate(self.crews) if crew.roster == roster)
+            union_of(crews for first, crews in self.teams.items() if self.crews[first].roster == roster)
             for roster in range(len(self.rosters))
         ]
         """The crews of each of the `rosters`."""
+        self.shelves = self._shelves()
         kits = [crew.team.kit for crew in self.crews]
         self.vans = [self._van(crew, *entry) for crew, kit in enumerate(kits) for entry in kit.items()]
-        self.tasks = _tasks(network, work)
-        self.able = [bit_set(task for task in self.tasks if self._can(crew, task)) for crew in self.crews]
-        """The tasks that each crew can take part in."""
+        self.tasks = Tasks(network, work)
+        self._fitting = Memo(self._tasks_that_fit)
+        self.reach = {first: self._reach(self.crews[first]) for first in self.teams}
+        """The sites that each team can get to."""
+        self.able = {first: self._able(self.crews[first], self.reach[first]) for first in self.teams}
+        """The tasks that each team can take part in."""
+        self.most_needed = [
+            max((dict(kind.parts).get(shelf.part, 0) for kind in self.tasks.kinds), default=0)
+            for shelf in self.shelves
+        ]
+        """For each shelf, the most of its part that one job takes."""
 
-    def trip(self, crew: int, start: int, end: int) -> float:
+        self.travels = any(crew.speed for crew in self.crews)
+        self.has_several_rosters = sum(map(bool, self.by_roster)) > 1
+        self.has_closed_roads = self.travels and any(area for area, _ in shapes)
+        parts = Counter(shelf.part for shelf in self.shelves)
+        self.may_back_order = self.travels and max(parts.values(), default=0) > 1
+        self.dates_orders = self.may_back_order and not all(
+            shelf.lead_time.phases or not shelf.lead_time.mean for shelf in self.shelves
+        )
+        """Whether the age of an order counts. A model that can have a chain must do without the clock."""
+
+    def trip(self, crew: int, start: int, end: int, closed: int) -> float:
         """Its mean seconds, by way of the crew's depot if there is no direct road."""
-        _, team, home, _ = self.crews[crew]
-        direct = self.roads.seconds(start, end, team.speed)
-        if direct < math.inf:
-            return direct
-        return self.roads.seconds(start, home, team.speed) + self.roads.seconds(home, end, team.speed)
+        _, _, home, _, _, speed = self.crews[crew]
+        if start == end or not speed:
+            return 0.0
+        length = self.roads.length
+        if (direct := length(start, end, closed)) == math.inf:
+            direct = length(start, home, closed) + length(home, end, closed)
+        return direct if self.travel.by == "table" else direct * 3600 / speed
 
-    def obstacle(self, number: int) -> str | None:
-        """Why this task can never be done."""
-        if number not in self.tasks:
-            return "no work rule covers it"
-        task = self.tasks[number]
-        skilled = [crew for crew in self.crews if _has_skill(crew, task)]
-        if not skilled:
-            return f"no crew has the skill {task.skill!r}"
-        near = [crew for crew in skilled if self._reaches(crew, task.site)]
-        if not near:
-            return f"no crew with the skill {task.skill!r} can reach it"
-        able = [crew for crew in near if self._can(crew, number)]
-        if not able:
-            return f"it takes {task.time}, and with {self.interrupted!r} no shift is long enough"
-        rosters = Counter(crew.roster for crew in able)
-        if (most := max(rosters.values())) < task.crews:
-            return f"it needs {task.crews} crews at once, and one shift has at most {most} that can do it"
-        lacks = [self._missing_part(crew, task) for crew in able if rosters[crew.roster] >= task.crews]
-        return lacks[0] if all(lacks) else None
+    def areas_on(self, crew: int, start: int, end: int, closed: int) -> int:
+        """The closures whose areas that trip touches."""
+        home, roads = self.crews[crew].home, self.roads
+        if start == end or not self.crews[crew].speed:
+            return 0
+        if roads.length(start, end, closed) < math.inf:
+            return roads.areas_on(start, end, closed)
+        return roads.areas_on(start, home, closed) | roads.areas_on(home, end, closed)
 
-    def warn_of_typos(self) -> None:
-        """A misspelt skill or part would only make the organisation weaker than was meant."""
-        skills = {"nodes", "links", "submarine", *(task.skill for task in self.tasks.values())}
-        parts = {part for task in self.tasks.values() for part, _ in task.parts}
-        for skill in sorted({skill for crew in self.crews for skill in crew.team.skills or ()} - skills):
-            warn_assumed(f"no work needs the skill {skill!r}{suggestion(skill, sorted(skills))}")
-        for part in sorted({shelf.part for shelf in self.shelves} - parts):
-            if "did you mean" in (hint := suggestion(part, parts)):
-                warn_assumed(f"no work needs the part {part!r}{hint}")
+    def skilled(self, crew: Crew) -> int:
+        skills = crew.team.skills
+        return union_of(kind.tasks for kind in self.tasks.kinds if skills is None or kind.skill in skills)
 
-    def _missing_part(self, crew: Crew, task: Task) -> str | None:
-        for part, count in task.parts:
-            shelves = [shelf for shelf in self.shelves if shelf.part == part]
-            if not shelves:
-                return f"no depot stocks the part {part!r}{suggestion(part, (s.part for s in self.shelves))}"
-            most = sum(shelf.stock.level for shelf in shelves if self._reaches(crew, shelf.site))
-            if most < count:
-                return f"it needs {count} of the part {part!r}, and the depots in reach hold at most {most}"
-        return None
+    def _able(self, crew: Crew, reach: int) -> int:
+        sites = reach & self.network.of_kind("both")
+        return self.skilled(crew) & (sites | sites << self.network.size) & self._fitting[crew.roster]
 
-    def _can(self, crew: Crew, number: int) -> bool:
-        task = self.tasks[number]
-        # A job that restarts keeps its length, so one long draw would never end.
-        needed = {"restart": task.time.most, "redraw": task.time.least}.get(self.interrupted, 0.0)
-        spare = self.rosters[crew.roster].longest - needed if needed < math.inf else -1.0
-        fits = self.rosters[crew.roster].always or spare > 0 or (not spare and needed == task.time.most)
-        return fits and _has_skill(crew, task) and self._reaches(crew, task.site)
+    def _reach(self, crew: Crew) -> int:
+        return self.roads.reach(crew.home) if crew.speed else (1 << self.network.size + len(self.depots)) - 1
 
-    def _reaches(self, crew: Crew, site: int) -> bool:
-        return self.roads.seconds(crew.home, site, crew.team.speed) < math.inf
+    def _tasks_that_fit(self, roster: int) -> int:
+        """A job that restarts keeps its length, so one long draw would never end."""
+        hours = self.rosters[roster]
+        if hours.always or self.interrupted not in ("restart", "redraw"):
+            return self.tasks.covered
+        most = self.tasks.seconds("most")
+        needed = most if self.interrupted == "restart" else self.tasks.seconds("least")
+        return from_members(np.flatnonzero((needed < hours.longest) | (most <= hours.longest)))
+
+    def _shelves(self) -> list[Shelf]:
+        """A depot with no crews and no stock is closed, and so orders nothing."""
+        staffed = {str(crew.team.depot) for crew in self.crews}
+        return [
+            Shelf(site, part, stock, depot.name, duration(stock.lead_time))
+            for depot, site in zip(self.depots, self.roads.sites, strict=True)
+            if str(depot.name) in staffed or any(stock.level for stock in depot.stock.values())
+            for part, stock in depot.stock.items()
+        ]
 
     def _van(self, crew: int, part: str, level: int) -> Van:
-        shelves = sorted(self.shelves, key=lambda shelf: shelf.site != self.crews[crew].home)
-        for shelf in shelves:
-            if shelf.part == part:
-                return Van(crew, part, level, shelf.stock)
-        raise ModelError(f"the kit of {self.crews[crew].name} has the part {part!r}, which no depot stocks")
+        home, shelves = self.crews[crew].home, [shelf for shelf in self.shelves if shelf.part == part]
+        if not shelves:
+            raise ModelError(
+                f"the kit of {self.crews[crew].name} has the part {part!r}, which no depot stocks"
+            )
+        return Van(
+            crew, part, level, min(shelves, key=lambda one: (not one.stock.level, one.site != home)).stock
+        )
 
     def _crews(self, teams: Sequence[Team]) -> list[Crew]:
         names = [str(depot.name) for depot in self.depots]
@@ -160,7 +180,8 @@ class LogisticsTables:
         if len(homes) < len(names):
             twice, _ = Counter(names).most_common(1)[0]
             raise ModelError(f"two depots are named {twice!r}")
-        crews, numbers = [], Counter[str]()
+        crews: list[Crew] = []
+        numbers = Counter[str]()
         for team in teams:
             if str(team.depot) not in homes:
                 raise ModelError(f"unknown depot {team.depot!r}{suggestion(team.depot, homes)}")
@@ -168,54 +189,12 @@ class LogisticsTables:
             if all(shift.edges != other.edges for other in self.rosters):
                 self.rosters.append(shift)
             roster = [other.edges for other in self.rosters].index(shift.edges)
+            first, speed = len(crews), 3600.0 if self.travel.by == "table" else team.speed
             for _ in range(team.crews):
                 numbers[name] += 1
-                crews.append(Crew(f"{name} {numbers[name]}", team, homes[str(team.depot)], roster))
+                crews.append(
+                    Crew(f"{name} {numbers[name]}", team, homes[str(team.depot)], roster, first, speed)
+                )
         if not crews:
             raise ModelError("with 0 crews nothing would ever be repaired")
         return crews
-
-
-def _has_skill(crew: Crew, task: Task) -> bool:
-    return crew.team.skills is None or task.skill in crew.team.skills
-
-
-def _tasks(network: Network, work: Sequence[Work]) -> dict[int, Task]:
-    types = [part.data.get("type") for parts in (network.nodes, network.links) for part in parts]
-    chosen: dict[int, tuple[int, Work]] = {}
-    for rule in work:
-        with error_context(f"the work on {rule.on!r}"):
-            rank, numbers = _scope_of(network, types, rule.on)
-            for number in members(numbers):
-                if number in chosen and chosen[number][0] == rank:
-                    (component,) = network.ids(1 << number % network.size)
-                    raise ModelError(f"another rule also covers {component!r}")
-                if number not in chosen or chosen[number][0] < rank:
-                    chosen[number] = rank, rule
-    return {task: _task(network, task % network.size, types, rule) for task, (_, rule) in chosen.items()}
-
-
-def _scope_of(network: Network, types: list[object], on: str | Sequence[Hashable]) -> tuple[int, int]:
-    """How specific a rule is, and its tasks."""
-    if not isinstance(on, str):
-        return 2, network.bits(on)
-    if on == "generators":
-        return 0, network.of_kind("nodes") << network.size
-    if on in ("nodes", "links"):
-        return 0, network.of_kind(on)
-    if on not in types:
-        known = ["nodes", "links", "generators", *map(str, filter(None, types))]
-        raise ModelError(f"no component has that type (ids go in a list){suggestion(on, known)}")
-    return 1, bit_set(number for number, kind in enumerate(types) if kind == on)
-
-
-def _task(network: Network, site: int, types: list[object], rule: Work) -> Task:
-    time, link = duration(rule.time), site - len(network.nodes)
-    if rule.time_per_km is not None and link < 0 and not time.mean:
-        raise ModelError(f"time_per_km is for links, so node {network.nodes[site].id!r} needs a time")
-    if rule.time_per_km is not None and link >= 0:
-        if math.isnan(km := float(network.lengths[link])):
-            raise ModelError(f"time_per_km needs a length for link {network.links[link].id!r}")
-        time = add_durations(time, scale_duration(duration(rule.time_per_km), km))
-    usual = "nodes" if link < 0 else "submarine" if types[site] == "submarine" else "links"
-    return Task(site, time, rule.skill or usual, rule.crews, tuple(rule.parts.items()))

@@ -51,12 +51,6 @@ class TravelDistances:
             for (start, end), time in travel.table.items()
         }
 
-    def seconds(self, start: int, end: int, speed: float | None) -> float:
-        """The mean time of a trip; infinite if there is no way."""
-        if self._travel.by == "table":
-            return self.length(start, end)
-        return self.length(start, end) * 3600 / speed if speed else 0.0
-
     def reach(self, site: int) -> int:
         """The bit set of the sites to which there is a way from this one while nothing is closed."""
         self._require_lengths()
