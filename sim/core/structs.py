@@ -7,7 +7,8 @@ small kernels of an event loop that costs more than their work.
 import hashlib
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any, ClassVar, dataclass_transform, get_args, get_type_hints
+from itertools import chain
+from typing import Any, ClassVar, TypeVar, dataclass_transform, get_args, get_type_hints
 
 import numba
 import numpy as np
@@ -162,6 +163,30 @@ def _write(context: Any, builder: Any, signature: Any, arguments: Sequence[Any],
     builder.store(value, _pointer(builder, struct, place, value.type))
 
 
+_Kind = TypeVar("_Kind", bound=Struct)
+
+
+def blank(kind: type[_Kind], length: int, /, **fields: Any) -> _Kind:
+    """A struct in which each array that is not given has so many zeros."""
+    arrays = {name: of for name, (_, of) in kind._numba_type_.fields.items() if isinstance(of, types.Array)}
+    return kind(
+        **{name: np.zeros(length, of.dtype.name) for name, of in arrays.items() if name not in fields},
+        **fields,
+    )
+
+
+class IndexLists(Struct):
+    """Lists of numbers, one after another. List i is from `first[i]` to `first[i + 1]` of `items`."""
+
+    first: Ints
+    items: Ints
+
+
+def index_lists(lists: Sequence[Sequence[int]]) -> IndexLists:
+    first = np.cumsum([0, *map(len, lists)])
+    return IndexLists(first=first, items=np.fromiter(chain.from_iterable(lists), dtype=np.int64))
+
+
 Handler = Callable[[Any, int, int], int]
 """An inner kernel of a struct and two numbers."""
 
@@ -178,6 +203,10 @@ class Callbacks(Struct):
         address = 0 if numba.config.DISABLE_JIT else _compile(handler, struct._numba_type_).address
         self.functions = np.append(self.functions, address)
         self.structs = np.append(self.structs, struct._address)
+
+
+def new_callbacks() -> Callbacks:
+    return Callbacks(functions=np.zeros(0, dtype=np.int64), structs=np.zeros(0, dtype=np.int64))
 
 
 def call_back(callbacks: Callbacks, number: int, first: int, second: int) -> int:

@@ -7,7 +7,7 @@ done by one of three families, `tracked_parts`, `tracked_distances` and `tracked
 import numpy as np
 
 from aftershock.sim.core.jit import Flags, Ints, inner_kernel
-from aftershock.sim.core.structs import Callbacks, Handler, Struct, call_back
+from aftershock.sim.core.structs import Callbacks, Handler, Struct, call_back, new_callbacks
 from aftershock.sim.networks.network import Network
 
 NO_CHANGE = -1
@@ -55,7 +55,7 @@ class MetricTracker(Struct):
 
 def new_tracker(state: TrackedState, family: Struct, *handlers: Handler) -> MetricTracker:
     """The first handler sets `state.value`, and the second `state.value_if_up` of a down component."""
-    callbacks = Callbacks(functions=np.zeros(0, dtype=np.int64), structs=np.zeros(0, dtype=np.int64))
+    callbacks = new_callbacks()
     for handler in handlers:
         callbacks.register(handler, family)
     return MetricTracker(state=state, family=callbacks)

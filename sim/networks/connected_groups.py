@@ -1,25 +1,8 @@
 """Which nodes are cut off from the largest part of a group in which they must be connected."""
 
-from collections.abc import Sequence
-from itertools import chain
-
-import numpy as np
-
 from aftershock.sim.core.jit import Flags, Ints, entry_kernel, inner_kernel
-from aftershock.sim.core.structs import Struct
+from aftershock.sim.core.structs import IndexLists, Struct
 from aftershock.sim.networks.adjacency import Adjacency
-
-
-class IndexLists(Struct):
-    """Lists of numbers, one after another. List i is from `first[i]` to `first[i + 1]` of `items`."""
-
-    first: Ints
-    items: Ints
-
-
-def index_lists(lists: Sequence[Sequence[int]]) -> IndexLists:
-    first = np.cumsum([0, *map(len, lists)])
-    return IndexLists(first=first, items=np.fromiter(chain.from_iterable(lists), dtype=np.int64))
 
 
 class ConnectedGroups(Struct):

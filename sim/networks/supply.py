@@ -14,15 +14,13 @@ import numpy as np
 from aftershock.sim.core.bitsets import from_members, trailing_zeros, words_for
 from aftershock.sim.core.errors import ModelError
 from aftershock.sim.core.jit import Flags, Ints, entry_kernel, inner_kernel
-from aftershock.sim.core.structs import Callbacks, Struct, call_back
+from aftershock.sim.core.structs import Callbacks, IndexLists, Struct, call_back, index_lists, new_callbacks
 from aftershock.sim.networks.adjacency import adjacency_of
 from aftershock.sim.networks.cache_capacity import cache_capacity
 from aftershock.sim.networks.connected_groups import (
     ConnectedGroups,
-    IndexLists,
     find_cut_off,
     first_node_apart,
-    index_lists,
 )
 from aftershock.sim.networks.dependencies import NO_CYCLE, Needs, alternatives
 from aftershock.sim.networks.network import Network
@@ -112,7 +110,7 @@ class Supplies:
         """A new tracker on the intact network."""
         nodes, cycles = len(self._network.nodes), int(self._cycles.max()) + 1
         groups = self._connected_groups()
-        callbacks = Callbacks(functions=np.zeros(0, dtype=np.int64), structs=np.zeros(0, dtype=np.int64))
+        callbacks = new_callbacks()
         if len(self._groups.items):
             callbacks.register(find_cut_off, groups)
         in_cycle = np.flatnonzero(self._cycles != NO_CYCLE)

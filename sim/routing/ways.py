@@ -11,7 +11,7 @@ import numpy as np
 
 from aftershock.sim.core.geometry import Place, Surface
 from aftershock.sim.core.jit import Flags, Ints
-from aftershock.sim.core.structs import Callbacks, Handler, Struct
+from aftershock.sim.core.structs import Handler, Struct, new_callbacks
 from aftershock.sim.hazards.footprints import Footprint
 from aftershock.sim.networks.network import Network
 from aftershock.sim.routing.closed_areas import RouteFound, closures_by_site, open_areas
@@ -54,7 +54,7 @@ class WayToTravel(ABC):
             points=self._points,
             areas=open_areas(*self._closures_by_site, self._closures),
             found=RouteFound(touched=np.zeros(self._closures, dtype=np.bool_)),
-            searches=_no_callbacks(),
+            searches=new_callbacks(),
         )
         self._add_searches(routes)
         return routes
@@ -73,7 +73,7 @@ class WayToTravel(ABC):
             stack=np.zeros(64, dtype=np.int64),
             gaps=np.zeros(64),
         )
-        index = SiteIndex(sites=sites, straight=straight, search=_no_callbacks())
+        index = SiteIndex(sites=sites, straight=straight, search=new_callbacks())
         self._add_nearest_search(index, routes)
         return index
 
@@ -184,10 +184,6 @@ class TableTravel(WayToTravel):
 
     def _add_nearest_search(self, index: SiteIndex, routes: Routes) -> None:
         index.search.register(scan_members, SiteScan(sites=index.sites, routes=routes))
-
-
-def _no_callbacks() -> Callbacks:
-    return Callbacks(functions=np.empty(0, dtype=np.int64), structs=np.empty(0, dtype=np.int64))
 
 
 def _register(routes: Routes, handler: Handler, struct: Struct) -> int:

@@ -1,0 +1,205 @@
+"""Dispatch rules: which of the jobs that could start is the next. Each is a branch and bound."""
+
+import math
+
+from aftershock.processes.agents.logistics.priorities import LEAST_SECONDS
+from aftershock.processes.compiled import job_queue
+from aftershock.processes.compiled.index_set import NONE, contains, first_from
+from aftershock.processes.compiled.job_queue import enter, is_scored, new_round, next_queued, winner
+from aftershock.processes.compiled.logistics import offers
+from aftershock.processes.compiled.logistics.state import (
+    GENERATOR_RULE,
+    OFFER,
+    REPAIR_RULE,
+    Organisation,
+    crews_needed,
+    is_able,
+    takes_parts,
+)
+from aftershock.processes.compiled.logistics.upkeep import next_free
+from aftershock.sim.core.jit import inner_kernel
+from aftershock.sim.core.structs import call_back
+from aftershock.sim.metrics import tracker
+from aftershock.sim.routing.site_index import nearest_site
+
+_MOST_NEIGHBOURS = 32
+"""If none of a crew's nearest jobs settles it, reading the whole queue is quicker."""
+
+
+@inner_kernel
+def first_job(org: Organisation, counts_incomplete: bool) -> int:
+    """With `counts_incomplete` it may be a job that lacks only free crews. Generators go first."""
+    tasks, holder, first = org.tasks, org.tasks.holder, NONE
+    holds = (
+        holder != NONE and _is_queued(org, holder) and travel_to(org, holder, counts_incomplete) < math.inf
+    )
+    if tasks.generators.count and not (holds and holder >= tasks.size):
+        first = call_back(org.parts, GENERATOR_RULE, int(counts_incomplete), tasks.size)
+    if first == NONE and not holds and tasks.repairs.waiting.count:
+        return call_back(org.parts, REPAIR_RULE, int(counts_incomplete), 0)
+    return holder if holds and first == NONE else first
+
+
+@inner_kernel
+def _is_queued(org: Organisation, task: int) -> bool:
+    if task < org.tasks.size:
+        return contains(org.tasks.repairs.waiting, org.tasks.repairs.ranks[task])
+    return contains(org.tasks.generators, task - org.tasks.size)
+
+
+@inner_kernel
+def travel_to(org: Organisation, task: int, counts_incomplete: bool) -> float:
+    """The seconds of the best offer by crews on duty, which is left in `org.plan`, or else infinity."""
+    return org.plan.travel if call_back(org.parts, OFFER, task, int(counts_incomplete)) else math.inf
+
+
+def best_offer(org: Organisation, task: int, counts_incomplete: int) -> int:
+    needed, is_incomplete, best, least = crews_needed(org.tasks, task), False, NONE, math.inf
+    if not _is_simple(org, task):
+        readiness = offers.readiness(org, task, counts_incomplete == 1)
+        if readiness < offers.LACKS_CREWS:
+            return 0
+        is_incomplete = readiness == offers.LACKS_CREWS
+    for roster in range(len(org.rosters.is_on)):
+        if org.rosters.is_on[roster] and org.crews.idle_counts[roster]:
+            count = offers.assign(org, roster, task, False)
+            is_enough = (
+                (count > 0 and offers.could_staff(org, roster, task)) if is_incomplete else count == needed
+            )
+            if is_enough and org.plan.travel < least:
+                best, least = roster, org.plan.travel
+    if best != NONE and best != org.plan.roster:
+        offers.assign(org, best, task, False)
+    return int(best != NONE)
+
+
+@inner_kernel
+def _is_simple(org: Organisation, task: int) -> bool:
+    return crews_needed(org.tasks, task) == 1 and not takes_parts(org.tasks, task)
+
+
+@inner_kernel
+def next_task(org: Organisation, first_task: int, after: int) -> int:
+    """The next in the queue of repairs if `first_task` is 0, and else in that of generators."""
+    if not first_task:
+        return next_queued(org.tasks.repairs, after)
+    node = first_from(org.tasks.generators, 0 if after == NONE else after - first_task + 1)
+    return NONE if node == NONE else first_task + node
+
+
+def by_order(org: Organisation, counts_incomplete: int, _: int) -> int:
+    queue, shortlist = org.tasks.repairs, org.shortlist
+    new_round(shortlist)
+    task = next_queued(queue, NONE)
+    while task != NONE:
+        score = 0.0 if queue.rule == job_queue.RANKED else job_queue.order_score(queue, task)
+        if score < shortlist.least and travel_to(org, task, counts_incomplete == 1) < math.inf:
+            if queue.rule == job_queue.RANKED:
+                return task
+            enter(shortlist, task, score)
+        task = next_queued(queue, task)
+    return winner(shortlist)
+
+
+def by_benefit_per_hour(org: Organisation, counts_incomplete: int, _: int) -> int:
+    """If no job that can start changes the metric, the quickest is taken."""
+    queue, shortlist, means = org.tasks.repairs, org.shortlist, org.tasks.mean
+    before, likeliest, hope = tracker.value(queue.planned), NONE, 0.0
+    new_round(shortlist)
+    task = next_queued(queue, NONE)
+    while task != NONE:
+        org.changes[task] = queue.sign * (job_queue.metric_if_repaired(queue, task) - before)
+        if org.changes[task] / max(means[task], LEAST_SECONDS) < hope:
+            likeliest, hope = task, org.changes[task] / max(means[task], LEAST_SECONDS)
+        task = next_queued(queue, task)
+    task = next_queued(queue, NONE)
+    if likeliest != NONE:
+        _enter_rate(org, likeliest, counts_incomplete == 1)
+    while task != NONE:
+        if (
+            org.changes[task]
+            and min(org.changes[task], 0.0) / max(means[task], LEAST_SECONDS) <= shortlist.limit
+        ):
+            _enter_rate(org, task, counts_incomplete == 1)
+        task = next_queued(queue, task)
+    if shortlist.least < 0:
+        return winner(shortlist)
+    # Beside jobs that do harm, those that do nothing all tie.
+    weight = 1.0 if shortlist.least == math.inf else 0.0
+    task = next_queued(queue, NONE)
+    while task != NONE:
+        if not org.changes[task] and weight * means[task] < shortlist.least:
+            travel = travel_to(org, task, counts_incomplete == 1)
+            enter(shortlist, task, travel if travel == math.inf else weight * (travel + means[task]))
+        task = next_queued(queue, task)
+    return winner(shortlist)
+
+
+@inner_kernel
+def _enter_rate(org: Organisation, task: int, counts_incomplete: bool) -> None:
+    if not is_scored(org.shortlist, task):
+        travel = travel_to(org, task, counts_incomplete)
+        rate = org.changes[task] / max(travel + org.tasks.mean[task], LEAST_SECONDS)
+        enter(org.shortlist, task, travel if travel == math.inf else rate)
+
+
+def by_travel(org: Organisation, counts_incomplete: int, first_task: int) -> int:
+    shortlist = org.shortlist
+    new_round(shortlist)
+    is_indexed = org.tasks.indexes_generators if first_task else org.tasks.indexes_repairs
+    if is_indexed and _search_from_crews(org, first_task, counts_incomplete == 1):
+        return winner(shortlist)
+    new_round(shortlist)
+    task = next_task(org, first_task, NONE)
+    while task != NONE and shortlist.least > 0:
+        enter(shortlist, task, travel_to(org, task, counts_incomplete == 1))
+        task = next_task(org, first_task, task)
+    return winner(shortlist)
+
+
+@inner_kernel
+def _search_from_crews(org: Organisation, first_task: int, counts_incomplete: bool) -> bool:
+    """The crew whose nearest job was the nearest goes first, which rules out most of the others."""
+    likeliest, least, crew = NONE, math.inf, next_free(org, NONE)
+    while crew != NONE:
+        if likeliest == NONE or _bound(org, crew, first_task) < least:
+            likeliest, least = crew, _bound(org, crew, first_task)
+        crew = next_free(org, crew) if org.crews.free_count > 1 else NONE
+    is_settled = likeliest == NONE or _search_from(org, likeliest, first_task, counts_incomplete)
+    crew = next_free(org, NONE) if org.crews.free_count > 1 else NONE
+    while crew != NONE and is_settled:
+        if crew != likeliest and _bound(org, crew, first_task) <= org.shortlist.limit:
+            is_settled = _search_from(org, crew, first_task, counts_incomplete)
+        crew = next_free(org, crew)
+    return is_settled
+
+
+@inner_kernel
+def _bound(org: Organisation, crew: int, first_task: int) -> float:
+    is_current = org.crews.bound_version[crew] == 2 * org.tasks.version + (first_task > 0)
+    return float(org.crews.nearest_bound[crew]) if is_current else 0.0
+
+
+@inner_kernel
+def _search_from(org: Organisation, crew: int, first_task: int, counts_incomplete: bool) -> bool:
+    """Enter the jobs near a crew, outwards, for as far as one could win. Say whether it got that far."""
+    crews, shortlist = org.crews, org.shortlist
+    sites = org.tasks.generator_sites if first_task else org.tasks.repair_sites
+    site, length = NONE, -1.0
+    for neighbour in range(_MOST_NEIGHBOURS):
+        site, length = nearest_site(sites, crews.place[crew], length, site), sites.length
+        seconds, task = length * 3600 / crews.speed[crew], first_task + site
+        if not neighbour:
+            crews.nearest_bound[crew], crews.bound_version[crew] = (
+                seconds,
+                2 * org.tasks.version + (first_task > 0),
+            )
+        if site == NONE or seconds > shortlist.limit or seconds == math.inf:
+            return True
+        if _is_simple(org, task) and not org.routes.areas.closed_count:
+            enter(shortlist, task, seconds if is_able(crews, crew, task) else math.inf)
+        elif not is_scored(shortlist, task):
+            enter(shortlist, task, travel_to(org, task, counts_incomplete))
+        if sites.next_length * 3600 / crews.speed[crew] > shortlist.limit:
+            return True
+    return False
