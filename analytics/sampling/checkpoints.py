@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,16 +14,42 @@ from aftershock.analytics.core.results import Result
 from aftershock.analytics.sampling.checkpoint_store import CheckpointStore, decode, encode
 from aftershock.analytics.sampling.format_1_fingerprint import Format1Fingerprints
 from aftershock.analytics.sampling.model_fingerprint import ModelFingerprints
+from aftershock.processes import Logistics
 from aftershock.processes.model import StochasticModel
+from aftershock.sim.core import random_streams
 from aftershock.sim.core.errors import ModelError, OutdatedCheckpointError
 
 Folder = str | PathLike[str]
 Models = StochasticModel | Mapping[Any, StochasticModel]
+
+
+class Correction(NamedTuple):
+    parts: set[str]
+    """Those of a model whose fingerprints it can change."""
+    cause: str
+    applies_to: Callable[[StochasticModel], bool] = lambda model: False
+    """Whether it changed what a model means, though not its fingerprints."""
+
+
+def _has_corrected_logistics(model: StochasticModel) -> bool:
+    own = model.agent_model
+    return own is not None and any(
+        agent.is_corrected(own.network) for agent in own.agents if isinstance(agent, Logistics)
+    )
+
+
 CORRECTIONS = (
-    ({"hazards"}, "cyclones now strike to the left in the south, whatever the spacing of their rows"),
-    ({"network", "hazards"}, "some network and hazard files were misread"),
+    Correction(
+        {"hazards"}, "cyclones now strike to the left in the south, whatever the spacing of their rows"
+    ),
+    Correction({"network", "hazards"}, "some network and hazard files were misread"),
+    Correction(
+        set(),
+        "crews now allow for their shifts, for deliveries and for closed areas",
+        _has_corrected_logistics,
+    ),
 )
-"""Each correction that changed what some models mean, oldest first, with the parts that it can change.
+"""Each correction that changed what some models mean, oldest first.
 
 Only ever append to it. A checkpoint stores how many there were.
 """
@@ -31,8 +57,6 @@ _FOLLOW_THE_NETWORK = {"hazards", "metric", "measure"}
 """Parts whose fingerprints can change with the network alone."""
 _TRIAL_SHARE = 10
 """The trial is this many times shorter than a batch."""
-_STREAMS = 2
-"""The version of the agents' random streams. Runs of two versions are independent, and so can be added."""
 _ON_AGENTS_STREAMS = "simulate", "compare"
 
 
@@ -64,7 +88,7 @@ class Checkpoint:
             "options": encode(options),
             "models": [ModelFingerprints.of(model) for model in models],
             "corrections": len(CORRECTIONS),
-            "streams": _STREAMS,
+            "streams": random_streams.VERSION,
         }
         has_agents = any(model.agent_model for model in models)
         self._on_agents_streams = has_agents and options["method"] in _ON_AGENTS_STREAMS
@@ -95,8 +119,8 @@ class Checkpoint:
     def confirm(self, runs: int, sums_of: Callable[[range], Any]) -> None:
         """Play the first few runs again, to notice what no fingerprint shows, such as a file that is read."""
         before = self._content.get("trial") if self._content["runs"] else None
-        if self._on_agents_streams and self._content.get("streams", 1) < _STREAMS:
-            before = None
+        if self._on_agents_streams and self._content.get("streams", 1) < random_streams.VERSION:
+            before = None  # It cannot match. The new runs are independent of the old, so they can be added.
         count = before["runs"] if before else min(max(self._content["batch_size"] // _TRIAL_SHARE, 1), runs)
         means = _means(sums_of(range(count)))
         if before:
@@ -164,12 +188,17 @@ class Checkpoint:
             which = f"alternative {number}" if len(before) > 1 else "this one"
             difference = f"another model: {which} differs in its {' and '.join(parts)}"
             own = set(parts) - _FOLLOW_THE_NETWORK if "network" in parts else set(parts)
-            if not (causes := [cause for reach, cause in later if reach >= own]):
+            if not (causes := [one.cause for one in later if one.parts >= own]):
                 raise self._refusal(difference)
             self.outdated = self.outdated or (
                 f"the checkpoint in {self._store.folder} is of {difference}. If you have not changed that, a "
                 f"correction in Aftershock has ({'; '.join(causes)}). Its runs cannot be added to, so use "
                 "another folder"
+            )
+        if causes := [one.cause for one in later if any(map(one.applies_to, self._models))]:
+            self.outdated = self.outdated or (
+                f"the checkpoint in {self._store.folder} is of a model that a correction in Aftershock has "
+                f"changed ({'; '.join(causes)}). Its runs cannot be added to, so use another folder"
             )
 
     def _refusal(self, what: str) -> ModelError:
