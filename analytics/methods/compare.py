@@ -5,7 +5,6 @@ import math
 import time
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
 from aftershock.analytics.cascades.base import APPROXIMATION
@@ -19,10 +18,12 @@ from aftershock.analytics.core.results import (
     difference_of,
     figure_to_json,
 )
-from aftershock.analytics.sampling.accumulators import BatchSums, Sample
+from aftershock.analytics.sampling.accumulators import Sample
 from aftershock.analytics.sampling.batch_loop import run_batches
 from aftershock.analytics.sampling.checkpoints import Folder, open_checkpoint
-from aftershock.analytics.sampling.jobs import Job, job_for
+from aftershock.analytics.sampling.engines import AUTO
+from aftershock.analytics.sampling.jobs import job_for
+from aftershock.analytics.sampling.paired_jobs import PairedBatch, paired
 from aftershock.analytics.sampling.tally_table import TallyTable
 from aftershock.processes.measure import RECOVERY_TIME, RESILIENCE, RESTORED_TIME
 from aftershock.processes.model import StochasticModel
@@ -30,11 +31,12 @@ from aftershock.processes.runtime.episodes import horizon_seconds
 from aftershock.processes.runtime.interpreter import MAX_EVENTS
 from aftershock.sim.core.arguments import checked
 from aftershock.sim.core.checks import check_int
-from aftershock.sim.core.errors import LimitError, ModelError, error_context, warn_assumed
+from aftershock.sim.core.errors import ModelError, error_context, warn_assumed
 from aftershock.sim.core.html_repr import HtmlRepr
 from aftershock.sim.core.units import Span, seconds
 from aftershock.sim.core.wording import short_list
 from aftershock.sim.parallel.batches import Progress, Workers
+from aftershock.sim.parallel.pools import DEFAULT_WORKERS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +53,6 @@ _ONLY_FOR = {"control_time": RESILIENCE, "restored": RESTORED_TIME, "recovery_to
 """Keys of [measure] that matter only if both results have this figure."""
 _Sums = list[tuple[Sample, TallyTable]]
 """For each alternative: its sample, and the tallies of how each run differs from that of the first."""
-_Batch = list[tuple[BatchSums, TallyTable]]
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ class Alternatives(HtmlRepr):
         -------
         dict
             Each entry of its `alternatives` is a result, with what was `set` and its `differences`. Its
-            `results` are those of the first.
+            `results` and `details` are those of the first.
 
         Examples
         --------
@@ -141,6 +142,8 @@ class Alternatives(HtmlRepr):
         shared = {key: answers[0][key] for key in ("method", "unit", "seed", "runs", "model", "results")}
         elapsed = sum(result.seconds for result in self.results.values())
         notes = {"notes": list(self.notes)} if self.notes else {}
+        if "engine" in answers[0]["details"]:
+            shared["details"] = answers[0]["details"]
         return {"format": FORMAT, **shared, "seconds": elapsed, "alternatives": answers, **notes}
 
     def _naming(self, name: Any) -> dict[str, Any]:
@@ -160,7 +163,8 @@ def compare(
     *,
     seed: int | None = None,
     horizon: Span | None = None,
-    workers: Workers = 1,
+    engine: str = AUTO,
+    workers: Workers = DEFAULT_WORKERS,
     checkpoint: Folder | None = None,
     max_events: int = MAX_EVENTS,
     progress: Progress | None = None,
@@ -181,9 +185,13 @@ def compare(
         By default the first model's.
     horizon : str or timedelta, optional
         A duration such as "50 yr", as for `simulate`. By default a run is one episode.
+    engine : str, default "auto"
+        "simpy", "compiled", or "auto" for the compiled engine wherever it can run the model. It changes no
+        number, and `details["engine"]` says which ran.
     workers : int, Executor, Dask client or str, default 1
         A number of processes, a `concurrent.futures` executor, a Dask client or the address of a
-        scheduler. It changes no number.
+        scheduler. For the compiled engine a number is of threads, and if none is given there is one for
+        each core. It changes no number.
     checkpoint : path, optional
         A folder from which the same call goes on after it was stopped. It changes no number.
     max_events : int, default 100000
@@ -214,6 +222,7 @@ def compare(
         raise ModelError('compare takes models by name, like {"one crew": first, "two crews": second}')
     if not all(isinstance(model, StochasticModel) for model in models.values()):
         given = {"runs": runs, "seed": seed, "horizon": horizon, "checkpoint": checkpoint}
+        given["engine"] = None if engine == AUTO else engine
         return _compare_results(models, [name for name, value in given.items() if value is not None])
     models = cast(Mapping[Any, StochasticModel], models)
     first = next(iter(models.values()))
@@ -224,7 +233,7 @@ def compare(
     jobs = {}
     for name, model in models.items():
         with error_context(name):
-            jobs[name] = job_for(model, seed, horizon, max_events, among=len(models))
+            jobs[name] = job_for(model, seed, horizon, max_events, len(models), engine)
 
     def answer(sums: _Sums) -> Alternatives:
         elapsed, (baseline, _) = (time.perf_counter() - started) / len(jobs), sums[0]
@@ -239,7 +248,7 @@ def compare(
 
     empty: _Sums = [(job.empty_sample(), TallyTable.of({})) for job in jobs.values()]
     return run_batches(
-        partial(_play_paired, [(str(name), job) for name, job in jobs.items()]),
+        paired(jobs),
         empty,
         _add_batch,
         answer,
@@ -256,22 +265,7 @@ def compare(
     )
 
 
-def _play_paired(jobs: list[tuple[str, Job]], runs: range) -> _Batch:
-    batch: _Batch = []
-    baseline = None
-    for name, job in jobs:
-        finished, stopped = job.play(runs)
-        if stopped:
-            raise LimitError(f"{name}: {stopped}")
-        values = job.template.values(finished)
-        baseline = baseline or values
-        gaps = {key: values[key] - baseline[key] for key in values if key in baseline}
-        sums = job.template.batches(finished, values, len(runs))
-        batch += zip(sums, TallyTable.by_batch(gaps, len(runs), len(runs)), strict=True)
-    return batch
-
-
-def _add_batch(sums: _Sums, batch: _Batch) -> _Sums:
+def _add_batch(sums: _Sums, batch: PairedBatch) -> _Sums:
     for number, ((sample, gaps), (more, more_gaps)) in enumerate(zip(sums, batch, strict=True)):
         sample.absorb(more)
         sums[number] = sample, gaps + more_gaps

@@ -1,4 +1,4 @@
-"""`simulate`: Monte Carlo estimates from independent runs, of a SimPy model or of a cascade."""
+"""`simulate`: Monte Carlo estimates from independent runs, of a model with agents or of a cascade."""
 
 import time
 from typing import cast
@@ -7,6 +7,7 @@ from aftershock.analytics.core.results import Result
 from aftershock.analytics.sampling.accumulators import Sample
 from aftershock.analytics.sampling.batch_loop import run_batches
 from aftershock.analytics.sampling.checkpoints import Folder, open_checkpoint
+from aftershock.analytics.sampling.engines import AUTO
 from aftershock.analytics.sampling.jobs import add_batch, job_for
 from aftershock.processes.model import StochasticModel
 from aftershock.processes.runtime.episodes import horizon_seconds
@@ -16,6 +17,7 @@ from aftershock.sim.core.checks import check_positive
 from aftershock.sim.core.errors import LimitError
 from aftershock.sim.core.units import Span
 from aftershock.sim.parallel.batches import Progress, Workers
+from aftershock.sim.parallel.pools import DEFAULT_WORKERS
 
 MOST_RUNS = 10_000_000
 
@@ -28,7 +30,8 @@ def simulate(
     seed: int | None = None,
     precision: float | None = None,
     horizon: Span | None = None,
-    workers: Workers = 1,
+    engine: str = AUTO,
+    workers: Workers = DEFAULT_WORKERS,
     checkpoint: Folder | None = None,
     max_events: int = MAX_EVENTS,
     progress: Progress | None = None,
@@ -50,9 +53,13 @@ def simulate(
     horizon : str or timedelta, optional
         A duration such as "50 yr". Each run then follows the network for that long from intact, and the
         results are availability, the mean metric and yearly rates. By default a run is one episode.
+    engine : str, default "auto"
+        "simpy", "compiled", or "auto" for the compiled engine wherever it can run the model. It changes no
+        number, and `details["engine"]` says which ran.
     workers : int, Executor, Dask client or str, default 1
         A number of processes, a `concurrent.futures` executor, a Dask client or the address of a
-        scheduler. It changes no number.
+        scheduler. For the compiled engine a number is of threads, and if none is given there is one for
+        each core. It changes no number.
     checkpoint : path, optional
         A folder from which the same call goes on after it was stopped. It changes no number.
     max_events : int, default 100000
@@ -68,6 +75,8 @@ def simulate(
 
     Raises
     ------
+    ModelError
+        If the `engine` is "compiled" and cannot run the model. The message names what is in the way.
     LimitError
         If an episode has more than `max_events` events, or `runs` do not reach the `precision`.
     Interrupted
@@ -102,7 +111,7 @@ def simulate(
         check_positive("the precision", precision)
     if runs is None:
         runs = MOST_RUNS if precision else model.default_runs(horizon)
-    job = job_for(model, seed, horizon, max_events)
+    job = job_for(model, seed, horizon, max_events, engine=engine)
     options = {"seed": seed, "precision": precision, "horizon": horizon_seconds(horizon)}
     goal = _PrecisionGoal(precision) if precision else None
     result = run_batches(

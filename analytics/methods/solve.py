@@ -119,7 +119,8 @@ def solve(
     else:
         result = _by_ctmc(model, tolerance, horizon, max_states or ctmc.MAX_STATES, fit_phases, progress)
 
-    result = replace(result, seconds=time.perf_counter() - started, notes=(*model.notes, *result.notes))
+    notes = *model.notes_on(result.results), *result.notes
+    result = replace(result, seconds=time.perf_counter() - started, notes=notes)
     name, width = _widest(model, result)
     too_wide = depth is None and width > tolerance
     why = stopped if too_wide or depth is not None else ""

@@ -1,10 +1,10 @@
 """Jobs: the runs of one model, played a batch at a time. A job is what a worker is sent."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sized
+from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from aftershock.analytics.cascades.base import Cascade, CascadeRun
 from aftershock.analytics.core.results import CONFIDENCE, Result, result_for
@@ -15,6 +15,8 @@ from aftershock.analytics.sampling.accumulators import (
     LongRunSample,
     Sample,
 )
+from aftershock.analytics.sampling.engines import AUTO, COMPILED, SIMPY, why_not_compiled
+from aftershock.processes.compiled.engine import CompiledEngine
 from aftershock.processes.model import Model, StochasticModel, require_agent_model
 from aftershock.processes.runtime.episodes import (
     Episodes,
@@ -28,6 +30,7 @@ from aftershock.processes.runtime.transition_cache import CACHE_CAPACITY
 from aftershock.sim.core.checks import check_int
 from aftershock.sim.core.errors import LimitError, ModelError
 from aftershock.sim.core.units import Span, as_typed
+from aftershock.sim.parallel.threads import ThreadedJob
 
 _MOST_DISASTERS = 10_000_000
 _BATCH = 500
@@ -37,6 +40,8 @@ _LARGE_NETWORK = 1_000
 _COMPONENTS_A_BATCH = 100_000
 _SMALLER_BATCHES = 100, 50, 20, 10, 5, 2, 1
 """Round numbers, since a checkpoint goes on only from a whole number of batches."""
+_BYTES_A_COMPONENT = 200
+"""In each thread's copy of the compiled engine."""
 
 Batch = tuple[BatchSums | None, str]
 """The sums of the runs that finished, and why the next one did not, if that is so."""
@@ -141,6 +146,57 @@ class SimPyJob(Job):
         finished, stopped = until_stopped(partial(run_horizon, self.interpreter, horizon=self.length), runs)
         return HorizonRuns.of(finished), stopped
 
+    def details(self) -> dict[str, Any]:
+        return super().details() | {"engine": SIMPY}
+
+
+@dataclass
+class CompiledJob(SimPyJob, ThreadedJob):
+    """The same runs by the compiled engine. SimPy takes over any run that it cannot finish."""
+
+    @cached_property
+    def engine(self) -> CompiledEngine:
+        long_run = self.horizon is not None
+        return CompiledEngine(self.model, self.seed, long_run=long_run, max_events=self.max_events)
+
+    def play_compiled(self, runs: range) -> Any:
+        """The runs before the first that the compiled engine cannot finish."""
+        return self.engine.episodes(runs) if self.length is None else self.engine.horizons(runs, self.length)
+
+    def play(self, runs: range) -> tuple[Episodes | HorizonRuns, str]:
+        finished, stopped = self.play_compiled(runs), ""
+        while len(finished) < len(runs) and not stopped:
+            one, stopped = super().play(runs[len(finished) :][:1])
+            finished = finished.followed_by(one)
+            if not stopped and (later := runs[len(finished) :]):
+                finished = finished.followed_by(self.play_compiled(later))
+        return finished, stopped
+
+    def several(self, batches: Sequence[range]) -> list[Batch]:
+        runs, size = span_of(batches), len(batches[0])
+        finished = self.play_compiled(runs)
+        whole = len(batches) if len(finished) == len(runs) else len(finished) // size
+        return [(sums, "") for sums in self.sums_by_batch(finished, size)[:whole]] if whole else []
+
+    def load(self) -> None:
+        _ = self.engine, self.template
+
+    def twin(self, poll: Callable[[], None]) -> Self:
+        twin = replace(self)
+        twin.engine, twin.template = self.engine.twin(), self.template
+        twin.engine.poll = poll
+        return twin
+
+    def twin_bytes(self) -> float:
+        return _BYTES_A_COMPONENT * self.model.network.size
+
+    def details(self) -> dict[str, Any]:
+        return super().details() | {"engine": COMPILED}
+
+
+def span_of(batches: Sequence[range]) -> range:
+    return range(batches[0].start, batches[-1].stop)
+
 
 @dataclass
 class CascadeJob(Job):
@@ -160,18 +216,26 @@ class CascadeJob(Job):
         return until_stopped(partial(self.model.play, self.seed), runs)
 
 
-def job_for(model: StochasticModel, seed: int, horizon: Span | None, max_events: int, among: int = 1) -> Job:
+def job_for(
+    model: StochasticModel,
+    seed: int,
+    horizon: Span | None,
+    max_events: int,
+    among: int = 1,
+    engine: str = AUTO,
+) -> Job:
     """The job for this kind of model: the one place where simulation tells the kinds apart.
 
     `among` is how many jobs share the room for caches.
     """
+    kind = SimPyJob if why_not_compiled(model, engine) else CompiledJob
     if isinstance(model, Cascade) and horizon is None:
         return CascadeJob(model, seed, None, model.batch_size)
     model = require_agent_model(model, "a horizon")
     model.require_repairs()
     length = horizon_seconds(horizon)
     batch_size, room = _batch_size(model, length), CACHE_CAPACITY // among
-    return SimPyJob(model, seed, horizon, batch_size, length, check_int("max_events", max_events, 1), room)
+    return kind(model, seed, horizon, batch_size, length, check_int("max_events", max_events, 1), room)
 
 
 def _batch_size(model: Model, horizon: float | None) -> int:

@@ -14,11 +14,11 @@ from aftershock.sim.core.checks import check_choice
 from aftershock.sim.core.errors import ModelError
 
 _OPTIONS_OF = {
-    "simulate": ("runs", "seed", "workers", "checkpoint", "precision", "horizon", "max_events"),
+    "simulate": ("runs", "seed", "workers", "checkpoint", "precision", "horizon", "max_events", "engine"),
     "weighted": ("runs", "seed", "workers", "checkpoint", "tolerance", "beta"),
     "exact": ("tolerance", "depth", "horizon", "max_states", "fit_phases"),
 }
-_COMMON = ("runs", "seed", "workers", "tolerance")
+_COMMON = ("runs", "seed", "workers", "tolerance", "engine")
 """Scripts pass these to every method; one that has no use for them ignores them."""
 
 
@@ -28,6 +28,7 @@ def run(
     runs: options.Runs = None,
     seed: options.Seed = None,
     tolerance: options.Tolerance = None,
+    engine: options.Engine = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     checkpoint: options.Checkpoint = None,
@@ -54,15 +55,21 @@ def run(
     sampling = given(runs=runs, seed=seed, checkpoint=checkpoint, precision=precision, max_events=max_events)
     solving = given(tolerance=tolerance, depth=depth, max_states=max_states, fit_phases=fit_phases)
     with request.working(request.show):
-        used = options_for(method, **sampling, **solving, beta=beta, horizon=horizon, workers=request.pool)
+        used = options_for(
+            method, engine, **sampling, **solving, beta=beta, horizon=horizon, workers=request.pool
+        )
         function: Callable[..., ash.Result] = getattr(ash, "solve" if method == "exact" else method)
         result = function(request.load(), **used, progress=request.bar(method))
     request.finish(result)
 
 
-def options_for(method: str, **values: Any) -> dict[str, Any]:
+def options_for(method: str, engine: str | None, **values: Any) -> dict[str, Any]:
     """Those that were given and that the method takes. Any other that was given is refused."""
-    takes, values = _OPTIONS_OF[check_choice("method", method, _OPTIONS_OF)], given(**values)
+    from aftershock.analytics.sampling.engines import require_no_engine
+
+    takes, values = _OPTIONS_OF[check_choice("method", method, _OPTIONS_OF)], given(engine=engine, **values)
+    if engine is not None and "engine" not in takes:
+        require_no_engine(method, engine)
     for name in sorted(values.keys() - {*takes, *_COMMON}):
         raise ModelError(f"--{name.replace('_', '-')} does not apply to the method {method}")
     return {name: value for name, value in values.items() if name in takes}

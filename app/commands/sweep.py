@@ -33,6 +33,7 @@ def sweep(
     runs: options.Runs = None,
     seed: options.Seed = None,
     tolerance: options.Tolerance = None,
+    engine: options.Engine = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     checkpoint: options.Checkpoint = None,
@@ -59,7 +60,7 @@ def sweep(
         varied, fixed = sweeps.parse_assignments(request.settings)
         if not varied:
             raise ModelError("sweep needs a key with several values, like --set repair.crews=1,2,5")
-        used = options_for(method, horizon=horizon, **sampling, **solving)
+        used = options_for(method, engine, horizon=horizon, **sampling, **solving)
         used |= {"workers": request.pool, "checkpoint": checkpoint, "progress": request.bar(method)}
         found = sweeps.run_sweep(request.path, varied, method, fixed, used)
     print_tables(found)
@@ -109,7 +110,11 @@ class SweepViews(Views["ash.Alternatives"], method="alternatives"):
                 own = views.cells(result[name]) if name in result else ("", "")
                 rows.append([*map(str, values), *own, *(views.cells(gap) if gap else ("", ""))])
             rows.append([""] * len(rows[0]))
-        effort = views.effort_of(replace(results[0], seconds=sum(result.seconds for result in results)))
+        details = dict(results[0].details)
+        if len({result.details.get("engine") for result in results}) > 1:
+            details["engine"] = "compiled or SimPy"
+        seconds = sum(result.seconds for result in results)
+        effort = views.effort_of(replace(results[0], seconds=seconds, details=details))
         each = f"; each by {effort}" if results[0].runs else ""
         return "\n".join([*views.align(rows), f"{len(results)} alternatives{each}"])
 

@@ -14,6 +14,7 @@ from aftershock.analytics.methods.solve import solve
 from aftershock.analytics.methods.weighted import weighted
 from aftershock.analytics.sampling.batch_loop import interrupted_error, run_batches
 from aftershock.analytics.sampling.checkpoints import Folder, open_checkpoint
+from aftershock.analytics.sampling.engines import AUTO, require_no_engine
 from aftershock.processes.model import StochasticModel
 from aftershock.scenarios.load import build_model, locate
 from aftershock.scenarios.schema import toml_document
@@ -28,7 +29,7 @@ from aftershock.sim.core.errors import (
 )
 from aftershock.sim.core.open_files import FileLike, folder_of, name_of, on_disk
 from aftershock.sim.parallel.batches import Progress, Workers
-from aftershock.sim.parallel.pools import open_pool
+from aftershock.sim.parallel.pools import DEFAULT_WORKERS, open_pool
 
 _MOST_ALTERNATIVES = 2_000
 
@@ -57,7 +58,8 @@ def sweep(
     changes : mapping, optional
         Keys to set in every alternative, as for `load`.
     **options : dict
-        Arguments of that function, such as `runs`. Every method takes `workers` and `checkpoint`.
+        Arguments of that function, such as `runs` or `engine`. Every method takes `workers` and
+        `checkpoint`.
 
     Returns
     -------
@@ -94,7 +96,10 @@ def run_sweep(
     takes_options, run = methods[check_choice("method", method, methods)]
     _, *known = inspect.signature(takes_options).parameters
     for option in options:
-        check_choice("option", option, [*known, "workers", "checkpoint"])
+        check_choice("option", option, dict.fromkeys([*known, "engine", "workers", "checkpoint"]))
+    if method != "simulate":
+        require_no_engine(method, options.get("engine", AUTO))
+        options = {name: value for name, value in options.items() if name != "engine"}
     for key, choices in values.items():
         if key == "seed":
             raise ModelError(
@@ -122,7 +127,7 @@ def run_sweep(
         return Alternatives(results, differences, tuple(values))
 
     try:
-        with open_pool(options.get("workers", 1)) as pool:
+        with open_pool(options.get("workers", DEFAULT_WORKERS)) as pool:
             models = {}
             for label, combination in combinations.items():
                 varied = dict(zip(values, combination, strict=True))

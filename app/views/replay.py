@@ -3,26 +3,30 @@
 import itertools
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from aftershock.analytics.sampling.jobs import CompiledJob, SimPyJob, job_for
 from aftershock.processes.language.agent import Log
-from aftershock.processes.model import Model
-from aftershock.processes.runtime.episodes import Episode, run_episode
+from aftershock.processes.model import Model, require_agent_model
+from aftershock.processes.runtime.episodes import Episode, Episodes, Moves, episode_of, run_episode
 from aftershock.processes.runtime.interpreter import MAX_EVENTS, episode_interpreter
 from aftershock.sim.core.bitsets import members
 from aftershock.sim.core.checks import check_int
+from aftershock.sim.core.errors import LimitError
 from aftershock.sim.core.geometry import Place
+from aftershock.sim.core.jit import Floats
 from aftershock.sim.core.random_streams import Streams
 from aftershock.sim.core.units import UNITS
 from aftershock.sim.metrics.servers import SPARES
 from aftershock.sim.networks.state import STAND_INS, UNPOWERED, UNSUPPLIED, State
+from aftershock.sim.parallel.batches import Batches
 from aftershock.views.damage_attribution import STRUCK, Attribution, DamageEvent, announce_strikes
 from aftershock.views.footprint_outlines import routes
 
-_MOST_STEPS = 150_000
-"""The search for episodes stops after about this many changes, which takes some seconds."""
+_MOST_MOVES, _MOST_POINTS = 300_000, 1_000_000
+"""The search for episodes stops after some seconds: so many moves of SimPy, or points of compiled curves."""
 _CONDITIONS: dict[str, Callable[[State], int]] = {
     "failed": lambda state: state.failed,
     "off": lambda state: state.get(UNPOWERED) | state.get(UNSUPPLIED),
@@ -105,17 +109,40 @@ def notable_runs(
 
     Where episodes are long it looks at fewer than `runs`.
     """
-    interpreter, sign = episode_interpreter(model, "a replay", seed, max_events), model.gauge.sign
-    losses: list[float] = []
-    worsts, steps = [], 0
-    while len(losses) < runs and steps < _MOST_STEPS:
-        episode = run_episode(interpreter, len(losses))
-        losses.append(sign * _integrated_loss(episode, model.gauge.intact))
-        worsts.append(sign * episode.worst)
-        steps += len(episode.times)
-    by_loss = np.argsort(losses, kind="stable")
-    worst = max(range(len(losses)), key=lambda run: (worsts[run], losses[run]))
-    return NotableRuns(int(by_loss[(len(losses) - 1) // 2]), worst, len(losses))
+    require_agent_model(model, "a replay")
+    job, gauge = cast(SimPyJob, job_for(model, model.resolve_seed(seed), None, max_events)), model.gauge
+    chunks = _compiled_episodes(job, runs) if isinstance(job, CompiledJob) else _simpy_episodes(job, runs)
+    facts = [(_integrated_losses(episodes, gauge.intact), episodes.worst) for episodes in chunks]
+    losses, worsts = gauge.sign * np.hstack(facts)
+    typical = np.argsort(losses, kind="stable")[(len(losses) - 1) // 2]
+    return NotableRuns(int(typical), int(np.lexsort((-losses, -worsts))[0]), len(losses))
+
+
+def _compiled_episodes(job: CompiledJob, runs: int) -> Iterator[Episodes]:
+    points = 0
+    for batch in Batches(range(runs), job.batch_size):
+        episodes, stopped = job.play(batch)
+        if stopped:
+            raise LimitError(stopped)
+        assert isinstance(episodes, Episodes)
+        yield episodes
+        if (points := points + len(episodes.times)) >= _MOST_POINTS:
+            return
+
+
+def _simpy_episodes(job: SimPyJob, runs: int) -> Iterator[Episodes]:
+    episodes: list[Episode] = []
+    moves = 0
+
+    def counted(run: int) -> Moves:
+        nonlocal moves
+        for move in job.interpreter.play(run):
+            moves += 1
+            yield move
+
+    while len(episodes) < runs and moves < _MOST_MOVES:
+        episodes.append(episode_of(job.model, counted(len(episodes))))
+    yield Episodes.of(episodes)
 
 
 def replay(model: Model, run: int = 0, *, seed: int | None = None, max_events: int = MAX_EVENTS) -> Replay:
@@ -145,8 +172,10 @@ def replay(model: Model, run: int = 0, *, seed: int | None = None, max_events: i
     )
 
 
-def _integrated_loss(episode: Episode, intact: float) -> float:
-    return float(np.diff(episode.times) @ (np.array(episode.metrics[:-1]) - intact))
+def _integrated_losses(episodes: Episodes, intact: float) -> Floats:
+    """An episode's last point is at m0, so the step from it to the next episode adds nothing."""
+    areas = np.diff(episodes.times, append=0) * (episodes.metrics - intact)
+    return np.add.reduceat(areas, episodes.firsts[:-1])
 
 
 def _condition_spans(model: Model, log: Log, length: float) -> Iterator[ConditionSpan]:

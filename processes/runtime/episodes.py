@@ -1,6 +1,6 @@
 """Summaries of one simulated run: an episode, averages over a horizon, or a trace."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import repeat
 from operator import add, mul
@@ -21,6 +21,8 @@ from aftershock.sim.core.units import UNITS, Span, seconds
 if TYPE_CHECKING:
     import pandas as pd
 
+Moves = Iterable[tuple[float, CachedTransition]]
+"""One run, as `Interpreter.play` gives it."""
 _BYTES_A_DISASTER = 500
 """In a trace, where it takes two rows at the very least."""
 
@@ -153,12 +155,20 @@ def _reward_totals(model: Model) -> _RewardTotals | None:
 
 
 def run_episode(interpreter: Interpreter, run: int) -> Episode:
-    gauge, totals = interpreter.model.gauge, _reward_totals(interpreter.model)
+    return episode_of(interpreter.model, interpreter.play(run))
+
+
+def run_horizon(interpreter: Interpreter, run: int, horizon: float) -> HorizonRun:
+    return horizon_run_of(interpreter.model, interpreter.play(run, horizon), horizon)
+
+
+def episode_of(model: Model, moves: Moves) -> Episode:
+    gauge, totals = model.gauge, _reward_totals(model)
     times: list[float] = []
     metrics: list[float] = []
     passing: list[float] = []
     disasters, damaged, time = 0, False, 0.0
-    for time, move in interpreter.play(run):
+    for time, move in moves:
         disasters += move.disasters
         damaged |= move.damaged
         if totals:
@@ -179,11 +189,11 @@ def run_episode(interpreter: Interpreter, run: int) -> Episode:
     return Episode(disasters, time, worst, times, metrics, totals.total(time) if totals else ())
 
 
-def run_horizon(interpreter: Interpreter, run: int, horizon: float) -> HorizonRun:
+def horizon_run_of(model: Model, moves: Moves, horizon: float) -> HorizonRun:
     whole_time = area = since = 0.0
-    disasters, whole, metric = 0, True, interpreter.model.gauge.intact
-    totals = _reward_totals(interpreter.model)
-    for time, move in interpreter.play(run, horizon):
+    disasters, whole, metric = 0, True, model.gauge.intact
+    totals = _reward_totals(model)
+    for time, move in moves:
         disasters += move.disasters
         if totals:
             totals.add(time, move)

@@ -27,7 +27,18 @@ Tolerance = Annotated[
     float | None,
     Option(metavar="E", help="The widest exact interval for E[N] and probabilities; 0.001 by default."),
 ]
-Workers = Annotated[int | None, Option(metavar="N", help="Processes to work on. The numbers stay the same.")]
+Engine = Annotated[
+    str | None,
+    Option(metavar="NAME", help="auto, simpy or compiled; auto by default. The numbers stay the same."),
+]
+Workers = Annotated[
+    int | None,
+    Option(
+        metavar="N",
+        help="Processes to work on, or threads for the compiled engine, which by default uses every core. "
+        "The numbers stay the same.",
+    ),
+]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster whose scheduler is at this address.")
 ]

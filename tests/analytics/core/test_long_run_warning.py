@@ -38,19 +38,19 @@ def taking(monkeypatch):
 def test_it_comes_within_the_first_runs(taking):
     model, clock = taking(2)
     with warnings.catch_warnings(action="error"), pytest.raises(LongRunWarning, match="about 5 h"):
-        ash.simulate(model, 9_000)
+        ash.simulate(model, 9_000, engine="simpy")
     assert clock.now < 20
 
 
 def test_it_comes_once(taking):
     with pytest.warns(LongRunWarning) as said, pytest.raises(KeyboardInterrupt):
-        ash.simulate(taking(2)[0], 9_000, progress=stop_at(0.2))
+        ash.simulate(taking(2)[0], 9_000, engine="simpy", progress=stop_at(0.2))
     assert len(said) == 1
 
 
 def test_work_of_under_an_hour_has_none(taking):
     with warnings.catch_warnings(action="error"):
-        assert ash.simulate(taking(2)[0], 1_500).runs == 1_500
+        assert ash.simulate(taking(2)[0], 1_500, engine="simpy").runs == 1_500
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,7 @@ def test_each_result_is_that_of_simulate_for_any_number_of_workers():
     found = ash.compare(models, 1_200, seed=3)
     assert found.results[2] == ash.simulate(models[2], 1_200, seed=3)
     assert found == ash.compare(models, 1_200, seed=3, workers=2)
+    assert found == ash.compare(models, 1_200, seed=3, workers=2, engine="simpy")
     assert found.differences[2]["ma"].value == 0
     assert "availability" in ash.compare(models, 5, horizon="9 yr").differences[2]
 

@@ -117,9 +117,9 @@ def test_workers_change_nothing_and_take_lambdas():
 
 def test_a_full_cache_changes_nothing(monkeypatch):
     model = ash.example("triangle")
-    roomy = ash.simulate(model, 300)
+    roomy = ash.simulate(model, 300, engine="simpy")
     monkeypatch.setattr(jobs, "CACHE_CAPACITY", 50)
-    assert ash.simulate(model, 300) == roomy
+    assert ash.simulate(model, 300, engine="simpy") == roomy
 
 
 def test_precision_decides_the_number_of_runs():

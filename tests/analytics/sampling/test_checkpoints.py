@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -12,8 +13,9 @@ from support.parallel import harmless, noting_runs, saved_runs, small, started, 
 
 import aftershock as ash
 from aftershock.analytics.sampling import checkpoints
+from aftershock.analytics.sampling.checkpoint_store import CheckpointStore, decode, encode
 from aftershock.analytics.sampling.model_fingerprint import ModelFingerprints
-from aftershock.processes import Crews, once, strike
+from aftershock.processes import Crews, Depot, Logistics, Team, Work, once, strike
 from aftershock.scenarios import sweeps
 
 CREWS = {"repair.crews": [1, 2, 3]}
@@ -373,3 +375,77 @@ def test_a_correction_that_removes_a_node_still_gives_the_stored_estimate(tmp_pa
     with pytest.raises(ash.ModelError, match="files were misread") as refusal:
         ash.simulate(small(nodes=3), 20, checkpoint=tmp_path)
     assert refusal.value.partial["E[worst]"].value == stored["E[worst]"].value
+
+
+def test_a_checkpoint_of_one_engine_goes_on_with_the_other(tmp_path):
+    for runs, engine in [(500, "simpy"), (1_000, "compiled"), (1_200, "simpy")]:
+        assert ash.simulate(small(), runs, engine=engine, checkpoint=tmp_path) == ash.simulate(small(), runs)
+
+
+def rewrite(folder, change):
+    store = CheckpointStore(folder)
+    change(content := store.load())
+    store.save(content, is_last=True)
+
+
+@pytest.mark.parametrize(
+    ("call", "is_renewed"),
+    [
+        (lambda runs, **how: ash.simulate(small(), runs, **how), True),
+        (lambda runs, **how: ash.compare({1: small()}, runs, **how), True),
+        (lambda runs, **how: ash.simulate(ash.example("packages"), runs, **how), False),
+        (lambda runs, **how: ash.weighted(small(), runs, **how), False),
+    ],
+    ids=["simulate", "compare", "cascade", "weighted"],
+)
+def test_only_a_trial_on_older_streams_of_agents_is_renewed(call, is_renewed, tmp_path):
+    def spoil(content):
+        content["trial"]["means"]["pairs"][0][1] += 1
+
+    def is_refused(runs):
+        try:
+            call(runs, checkpoint=tmp_path)
+        except ash.ModelError as refusal:
+            return "now give other numbers" in str(refusal)
+        return False
+
+    call(500, checkpoint=tmp_path)
+    rewrite(tmp_path, lambda content: (spoil(content), content.pop("streams")))
+    assert is_refused(1_000 if is_renewed else 500) != is_renewed
+    rewrite(tmp_path, spoil)
+    assert is_refused(1_000 if is_renewed else 500)
+
+
+def with_logistics():
+    logistics = Logistics(depots=[Depot("a")], teams=[Team("a")], work=[Work("nodes", "3 h")])
+    return ash.Model(line(3), once(strike(["a", "b"])), logistics)
+
+
+@pytest.mark.parametrize("is_corrected", [False, True])
+def test_a_correction_that_no_fingerprint_shows_ends_only_older_checkpoints(
+    is_corrected, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(Logistics, "is_corrected", lambda *_: is_corrected)
+    ash.simulate(with_logistics(), 500, checkpoint=tmp_path)
+    assert ash.simulate(with_logistics(), 500, checkpoint=tmp_path).runs == 500
+    rewrite(tmp_path, lambda content: content.update(corrections=2))
+    with (
+        pytest.raises(ash.ModelError, match="for their shifts") if is_corrected else nullcontext() as refusal
+    ):
+        assert ash.simulate(with_logistics(), 1_000, checkpoint=tmp_path).runs == 1_000
+    assert not refusal or refusal.value.partial.runs == 500
+
+
+def test_stored_sums_may_lack_a_newer_reward(tmp_path):
+    def forget(content):
+        sums = decode(content["sums"])
+        del sums["tallies"][missing], content["streams"]
+        content["sums"] = encode(sums)
+
+    model = with_logistics()
+    share, ((missing, *_), _) = next(iter(model.meters.shares.items()))
+    ash.simulate(model, 500, checkpoint=tmp_path)
+    rewrite(tmp_path, forget)
+    found, unbroken = ash.simulate(model, 1_000, checkpoint=tmp_path), ash.simulate(model, 1_000)
+    assert found.results.items() < unbroken.results.items()
+    assert (missing in found, share in found, "E[T]" in found) == (False, False, True)

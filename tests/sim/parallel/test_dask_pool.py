@@ -91,6 +91,12 @@ def test_a_client_gives_the_same_numbers_with_lambdas(dask):
     assert ash.weighted(model, 11_000, workers=dask.client.get_executor()) == ash.weighted(model, 11_000)
 
 
+@pytest.mark.parametrize("engine", ["simpy", "compiled"])
+def test_either_engine_runs_on_a_cluster(engine, dask):
+    found = ash.simulate(small(), 1_200, engine=engine, workers=dask.client)
+    assert (found, found.details["engine"]) == (ash.simulate(small(), 1_200), engine)
+
+
 @pytest.mark.parametrize(
     "words",
     [

@@ -79,6 +79,7 @@ def test_every_method_gives_the_same_numbers_with_lambdas(workers):
         lambda **where: ash.simulate(model, 1_700, **where),
         lambda **where: ash.simulate(model, precision=0.04, **where),
         lambda **where: ash.simulate(model, 25, horizon="20 yr", **where),
+        lambda **where: ash.simulate(small(), 1_700, engine="compiled", **where),
         lambda **where: ash.simulate(cascade, 600, **where),
         lambda **where: ash.weighted(model, 11_000, **where),
         lambda **where: ash.compare({1: model, 2: small(crews=2)}, 600, **where),
