@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +13,18 @@ from aftershock.analytics.methods.solve import TOLERANCE, solve
 from aftershock.analytics.methods.weighted import weighted
 from aftershock.analytics.sampling.batch_loop import interrupted_error
 from aftershock.analytics.sampling.checkpoints import Folder, open_checkpoint
-from aftershock.processes.model import RUNS, StochasticModel
+from aftershock.analytics.sampling.engines import AUTO, COMPILED, SIMPY, why_not_compiled
+from aftershock.processes.model import RUNS, StochasticModel, require_agent_model
+from aftershock.processes.runtime.episodes import horizon_seconds
 from aftershock.sim.core.arguments import checked_strictly
 from aftershock.sim.core.checks import check_finite
 from aftershock.sim.core.errors import Interrupted, LimitError, NotApplicableError, WorkersLostError
 from aftershock.sim.core.html_repr import HtmlRepr
+from aftershock.sim.core.units import Span
 from aftershock.sim.parallel.batches import Progress, Workers
 from aftershock.sim.parallel.pools import open_pool
+from aftershock.validation.both_engines import BothEngines
+from aftershock.validation.engine_comparison import EngineComparison
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,7 +65,12 @@ class Check(HtmlRepr):
     false_alarm : float
         The most that the chance of "disagree" can be when all methods are right.
     skipped : mapping of str to str
-        The methods that gave no result, with the reason.
+        The methods that gave no result, with the reason. Under "compiled" is why the engines were not
+        compared.
+    engines : object or None
+        The comparison of the two engines: how many `runs` and `events` it took in, and the first
+        `difference`, if there is one. That has the `run`, the `event` and its `time`, what `simpy` and
+        `compiled` each did, and the `command` that shows the run.
     disagreements : list
         The comparisons that do not agree.
     verdict : str
@@ -78,6 +88,7 @@ class Check(HtmlRepr):
     comparisons: tuple[Comparison, ...]
     false_alarm: float
     skipped: Mapping[str, str]
+    engines: EngineComparison | None = None
 
     @property
     def disagreements(self) -> list[Comparison]:
@@ -85,7 +96,9 @@ class Check(HtmlRepr):
 
     @property
     def verdict(self) -> str:
-        return "disagree" if self.disagreements else "agree" if self.comparisons else "unchecked"
+        if self.disagreements or (self.engines and self.engines.difference):
+            return "disagree"
+        return "agree" if self.comparisons or self.engines else "unchecked"
 
     def to_frame(self) -> "pd.DataFrame":
         """The methods side by side.
@@ -112,8 +125,9 @@ class Check(HtmlRepr):
         Returns
         -------
         dict
-            With the `verdict`, the `disagreements`, and each result under `methods`. Its `results` have
-            each figure from the first method that gives it, with an approximation last.
+            With the `verdict`, the `disagreements`, each result under `methods`, and `engines` if those
+            were compared. Its `results` have each figure from the first method that gives it, with an
+            approximation last.
 
         Examples
         --------
@@ -149,6 +163,8 @@ class Check(HtmlRepr):
             ],
             "methods": methods,
             "skipped": dict(self.skipped),
+            **({"details": dict(last.details)} if "engine" in last.details else {}),
+            **({"engines": asdict(self.engines)} if self.engines else {}),
         }
 
 
@@ -159,6 +175,8 @@ def check(
     *,
     seed: int | None = None,
     tolerance: float = TOLERANCE,
+    horizon: Span | None = None,
+    engine: str = AUTO,
     workers: Workers = 1,
     checkpoint: Folder | None = None,
     false_alarm: float = FALSE_ALARM,
@@ -166,6 +184,9 @@ def check(
     progress: Callable[[str], Progress] | None = None,
 ) -> Check:
     """Run every method that applies to a model, and compare each figure that two of them give.
+
+    The simulation is SimPy's. If the compiled engine can run the model too, it plays the same runs, and the
+    two are compared event by event.
 
     Parameters
     ----------
@@ -177,6 +198,11 @@ def check(
         By default the model's.
     tolerance : float, default 0.001
         For `solve` and `weighted`.
+    horizon : str or timedelta, optional
+        A duration such as "50 yr", as for `simulate` and `solve`. By default a run is one episode.
+    engine : str, default "auto"
+        With "compiled", a model that the compiled engine cannot run is refused. With "simpy", that engine
+        is left out, and so nothing of it is compiled.
     workers : int, Executor, Dask client or str, default 1
         A number of processes, a `concurrent.futures` executor, a Dask client or the address of a
         scheduler. It changes no number.
@@ -206,6 +232,10 @@ def check(
     intervals is taken at the confidence 1 − false_alarm / k (Bonferroni's correction). A whole curve
     counts as one figure.
 
+    If the engines agree, two separately written programs followed the same rules of dispatch and timing on
+    these runs. They share the model's tables, travel lengths, metric and random numbers, so an error in
+    those, in the inputs or in a rule itself goes unseen. It is no statistical test, and gives no bound.
+
     Examples
     --------
     >>> import aftershock as ash
@@ -214,22 +244,40 @@ def check(
     """
     check_finite("false_alarm", false_alarm, 1e-12, 0.5)
 
-    def sampling(method: str) -> dict[str, Any]:
-        return {"seed": seed, "workers": pool, "checkpoint": opened and opened.within(method)}
+    length, why_not = horizon_seconds(horizon), why_not_compiled(model, engine)
+    agents = model.agent_model if horizon is None else require_agent_model(model, "a horizon")
+    both = BothEngines(agents, model.resolve_seed(seed), horizon) if agents and not why_not else None
 
-    methods: dict[str, Callable[[Progress | None], Result]] = {
-        "simulate": lambda report: simulate(model, runs, **sampling("simulate"), progress=report),
-    }
-    if agents := model.agent_model:
-        methods["weighted"] = lambda report: weighted(
-            agents, runs or RUNS, tolerance=tolerance, **sampling("weighted"), progress=report
-        )
-    methods["exact"] = lambda report: solve(model, tolerance, max_states=max_states, progress=report)
+    def sampling(method: str, report: Progress | None) -> dict[str, Any]:
+        return {"workers": pool, "checkpoint": opened and opened.within(method), "progress": report}
+
+    def by_simpy(report: Progress | None) -> Result:
+        if both:
+            return both.simulate(runs, **sampling("simulate", report))
+        return simulate(model, runs, seed=seed, horizon=horizon, engine=SIMPY, **sampling("simulate", report))
+
+    def outcome() -> Check:
+        found = compare(dict(reversed(results.items())), false_alarm, skipped)
+        return replace(found, engines=both.comparison if both else None)
+
+    methods: dict[str, Callable[[Progress | None], Result]] = {"simulate": by_simpy}
     results: dict[str, Result] = {}
-    skipped: dict[str, str] = {}
+    skipped = {COMPILED: why_not} if agents and why_not else {}
+    if horizon is not None:
+        skipped["weighted"] = "it follows single episodes, and no horizon"
+    elif agents:
+        methods["weighted"] = lambda report: weighted(
+            agents, runs or RUNS, tolerance=tolerance, seed=seed, **sampling("weighted", report)
+        )
+    methods["exact"] = lambda report: solve(
+        model, tolerance, horizon=horizon, max_states=max_states, progress=report
+    )
     waiting = list(methods)
     try:
-        with open_checkpoint(checkpoint, "check", model) as opened, open_pool(workers) as pool:
+        with (
+            open_checkpoint(checkpoint, "check", model, horizon=length) as opened,
+            open_pool(workers) as pool,
+        ):
             if opened:
                 opened.refuse_if_outdated(
                     {method: method for method in methods},
@@ -243,9 +291,9 @@ def check(
         if isinstance(stop, Interrupted) and stop.partial:
             results[waiting.pop(0)] = stop.partial
         skipped |= dict.fromkeys(waiting, "the check was interrupted")
-        so_far = compare(dict(reversed(results.items())), false_alarm, skipped) if results else None
+        so_far = outcome() if results else None
         raise interrupted_error("Interrupted before every method had finished", so_far) from None
-    return compare(dict(reversed(results.items())), false_alarm, skipped)
+    return outcome()
 
 
 def _attempt(

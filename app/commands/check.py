@@ -1,11 +1,24 @@
 """`aftershock check`: run every method that applies to a scenario, and compare their answers."""
 
+import shlex
+from dataclasses import replace
+from typing import Annotated
+
+from typer import Option
+
 import aftershock as ash
 from aftershock import report, views
 from aftershock.commands.shared import options
 from aftershock.commands.shared.generic import Rows, Views, kind_of_interval, read_answer
 from aftershock.commands.shared.request import Request, given
 from aftershock.results.schema import COUNT, NUMBER, NUMBER_OR_NULL, TEXT, Json, damage_error
+from aftershock.sim.core.wording import count_of
+
+_WHAT_ENGINES_PROVE = (
+    "That shows that two separately written engines follow the same rules of dispatch and timing on these "
+    "runs. They share the model's tables, travel lengths, metric and random numbers, so an error in those, "
+    "in the inputs or in a rule itself goes unseen. It is no statistical test, and gives no bound."
+)
 
 
 def check(
@@ -13,6 +26,14 @@ def check(
     runs: options.Runs = None,
     seed: options.Seed = None,
     tolerance: options.Tolerance = None,
+    horizon: options.Horizon = None,
+    engine: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="auto compares the engines where it can; compiled insists on it; simpy runs only SimPy.",
+        ),
+    ] = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     checkpoint: options.Checkpoint = None,
@@ -24,13 +45,27 @@ def check(
 ) -> None:
     """Run every method that applies, and say whether they agree.
 
-    The exit status is 1 if they do not.
+    The two engines are compared run by run. The exit status is 1 if anything disagrees.
     """
     request = Request(scenario, settings, as_json, report, csv, workers, scheduler)
     used = given(runs=runs, seed=seed, tolerance=tolerance, checkpoint=checkpoint, max_states=max_states)
-    with request.working(request.show):
+    used |= given(horizon=horizon, engine=engine)
+    with request.working(lambda so_far: request.show(_with_command(so_far, request))):
         outcome = ash.check(request.load(), **used, workers=request.pool, progress=request.bar)
-    request.finish(outcome, disagrees=outcome.verdict == "disagree")
+    request.finish(_with_command(outcome, request), disagrees=outcome.verdict == "disagree")
+
+
+def _with_command(outcome: "ash.Check", request: Request) -> "ash.Check":
+    """Where the engines part, the way to see that run is a command, and not a call in Python."""
+    if not (outcome.engines and (difference := outcome.engines.difference)):
+        return outcome
+    simulated = outcome.results["simulate"]
+    words = ["aftershock", "jobs", request.subject, "--run", str(difference.run)]
+    words += ["--seed", str(simulated.seed)]
+    words += ["--horizon", simulated.details["horizon"]] if "horizon" in simulated.details else []
+    words += [word for setting in request.settings for word in ("--set", setting)]
+    difference = replace(difference, command=shlex.join(words))
+    return replace(outcome, engines=replace(outcome.engines, difference=difference))
 
 
 class CheckViews(Views["ash.Check"], method="check"):
@@ -41,6 +76,12 @@ class CheckViews(Views["ash.Check"], method="check"):
         "disagreements": [{"name": TEXT, "time": NUMBER_OR_NULL}],
         "methods": {"*": {}},
         "skipped": {"*": TEXT},
+        "engines?": {
+            "runs": COUNT,
+            "events": COUNT,
+            "difference?": {"run": COUNT, "event?": COUNT, "time?": NUMBER}
+            | dict.fromkeys(("simpy", "compiled", "command"), TEXT),
+        },
     }
 
     @classmethod
@@ -48,6 +89,7 @@ class CheckViews(Views["ash.Check"], method="check"):
         """The verdict rests on intervals that were widened from the runs, so it is taken as saved."""
         from aftershock.analytics.core.results import as_interval, figure_from_json
         from aftershock.validation.check import Comparison, shared_figures
+        from aftershock.validation.engine_comparison import EngineComparison
 
         results = {method: read_answer(own, f"methods.{method}") for method, own in saved["methods"].items()}
         if not results or not 0 < saved["false_alarm"] < 1:
@@ -69,7 +111,8 @@ class CheckViews(Views["ash.Check"], method="check"):
         if not 0 <= (agreed := saved["comparisons"] - len(apart)) <= len(names):
             raise damage_error("comparisons", "does not fit the figures that the methods share")
         comparisons = (*apart, *(Comparison(name, {}) for name in names[:agreed]))
-        outcome = ash.Check(results, comparisons, saved["false_alarm"], saved["skipped"])
+        engines = EngineComparison.read(saved["engines"]) if saved.get("engines") else None
+        outcome = ash.Check(results, comparisons, saved["false_alarm"], saved["skipped"], engines)
         if (verdict := outcome.verdict) != saved["verdict"]:
             raise damage_error("verdict", f"is {saved['verdict']!r}, but the comparisons say {verdict!r}")
         return outcome
@@ -108,7 +151,7 @@ class CheckViews(Views["ash.Check"], method="check"):
         page.small_print = f"These figures are from the method {main.answer.method}."
         page.verdict = outcome.verdict, self._verdict()
         page.notes = self._notes_by_method()
-        page.notes += [f"{method} gave no result, because {why}" for method, why in outcome.skipped.items()]
+        page.notes += [*self._skipped("{} gave no result"), *self._engines()]
         page.add("Plots", self.curves(outcome.results, main.metric, page), self._agreement_chart())
         rows = []
         for name, spec in self.specs.items():
@@ -125,21 +168,55 @@ class CheckViews(Views["ash.Check"], method="check"):
         return [views.span_of(result, name) for result in self.results]
 
     def _efforts(self) -> list[str]:
-        skipped = (f"{method}: no result, because {why}" for method, why in self.answer.skipped.items())
-        return [*map(views.effort_of, self.results), *skipped]
+        return [*map(views.effort_of, self.results), *self._skipped("{}: no result"), *self._engines()]
+
+    def _skipped(self, no_result: str) -> list[str]:
+        return [
+            f"{'The engines were not compared' if method == 'compiled' else no_result.format(method)}, "
+            f"because {why}"
+            for method, why in self.answer.skipped.items()
+        ]
+
+    def _engines(self) -> list[str]:
+        if not (engines := self.answer.engines):
+            return []
+        if not (difference := engines.difference):
+            compared = f"{count_of(engines.runs, 'run')} and {count_of(engines.events, 'event')}"
+            return [f"The SimPy and compiled engines agree in {compared}.", _WHAT_ENGINES_PROVE]
+        where = "in its results, though not in its events"
+        if difference.event is not None and difference.time is not None:
+            where = f"at event {difference.event:,}, after {difference.time:.10g} {self.results[0].unit}"
+        lines = [
+            f"The engines first part in run {difference.run}, {where}.",
+            f"SimPy engine: {difference.simpy}",
+            f"Compiled engine: {difference.compiled}",
+            f"To see SimPy's run: {difference.command}",
+            "One of them has a fault, so cite neither for this model until it is found.",
+        ]
+        return list(map(views.flatten, lines))
 
     def _verdict(self) -> str:
         outcome, count = self.answer, len(self.answer.comparisons)
         odds = f"correct methods would fail this check at most 1 time in {1 / outcome.false_alarm:,.0f}"
         if outcome.verdict == "unchecked":
             return "Verdict: unchecked. Only one method gave a result, so there was nothing to compare."
-        if outcome.verdict == "agree":
-            return f"Verdict: the methods agree in all {count} comparisons ({odds})."
-        found = "; ".join(
-            f"{apart.name} by {' and '.join(apart.intervals)}" for apart in outcome.disagreements
-        )
-        share = f"{len(outcome.disagreements)} of {count} comparisons"
-        return f"Verdict: the methods DISAGREE in {share}: {found} ({odds})."
+        engines = outcome.engines
+        if outcome.disagreements:
+            found = "; ".join(
+                f"{apart.name} by {' and '.join(apart.intervals)}" for apart in outcome.disagreements
+            )
+            share = f"{len(outcome.disagreements)} of {count} comparisons"
+            also = " So do the two engines." if engines and engines.difference else ""
+            return f"Verdict: the methods DISAGREE in {share}: {found} ({odds}).{also}"
+        if engines and engines.difference:
+            return f"Verdict: the two engines DISAGREE, first in run {engines.difference.run}."
+        if engines and not count:
+            return (
+                "Verdict: the methods agree as far as they can be compared. The two engines gave the same "
+                f"{count_of(engines.runs, 'run')}, and no other method gave a result."
+            )
+        also = " So do the two engines, run by run." if engines else ""
+        return f"Verdict: the methods agree in all {count} comparisons ({odds}).{also}"
 
     def _notes_by_method(self) -> list[str]:
         """What holds for only some methods must not be taken for a doubt about the others."""

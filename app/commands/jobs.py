@@ -2,6 +2,7 @@
 
 import json
 import time
+import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Annotated, Any
 
@@ -12,8 +13,8 @@ from aftershock import report, views
 from aftershock.commands.shared import options
 from aftershock.commands.shared.generic import ListingViews
 from aftershock.commands.shared.request import Request, given
-from aftershock.results.schema import COUNT, ID, LISTING, NUMBER, NUMBER_OR_NULL, RESULT, as_id
-from aftershock.sim.core.errors import LimitError
+from aftershock.results.schema import COUNT, ID, LISTING, NUMBER, NUMBER_OR_NULL, RESULT, TEXT, as_id
+from aftershock.sim.core.errors import AssumptionWarning, LimitError
 from aftershock.sim.core.wording import count_of
 
 _STAGES = {"failed": "waiting", "sent": "crew on its way", "arrived": "waiting", "began": "from first start"}
@@ -26,18 +27,40 @@ def jobs(
     run: Annotated[int, Option(metavar="N", help="Which run of the simulation, counted from 0.")] = 0,
     seed: options.Seed = None,
     horizon: options.Horizon = None,
+    engine: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The table is the same for auto, simpy and compiled. compiled plays the run on that engine "
+            "too, and exits with 1 if any event differs.",
+        ),
+    ] = None,
     settings: options.Settings = None,
     as_json: options.AsJson = False,
     report: options.Report = None,
     csv: options.Csv = None,
 ) -> None:
-    """Print a row for each repair in one simulated run."""
+    """Print a row for each repair or generator job in one simulated run."""
+    from aftershock.analytics.sampling.engines import COMPILED, SIMPY, why_not_compiled
+    from aftershock.validation.both_engines import BothEngines
+
     request = Request(scenario, settings, as_json, report, csv)
     with request.working():
         model = request.load_agent_model("jobs")
-        started = time.perf_counter()
-        table = ash.jobs(model, **given(run=run, seed=seed, horizon=horizon))
+        is_compiled = engine is not None and not why_not_compiled(model, engine) and engine == COMPILED
+        started, difference = time.perf_counter(), None
+        with warnings.catch_warnings(record=True, action="always", category=AssumptionWarning) as cautions:
+            table = ash.jobs(model, **given(run=run, seed=seed, horizon=horizon))
+        if is_compiled:
+            both = BothEngines(model, model.resolve_seed(seed), horizon)
+            difference = both.compare(range(run, run + 1)).difference
         seconds = time.perf_counter() - started
+    notes = [*model.notes, *(str(caution.message) for caution in cautions)]
+    if difference:
+        notes.append(
+            f"This is SimPy's table, and the engines DISAGREE. SimPy engine: {difference.simpy}. "
+            f"Compiled engine: {difference.compiled}."
+        )
     listing = JobsViews.listing(
         method="jobs",
         unit=model.unit,
@@ -45,11 +68,11 @@ def jobs(
         table=json.loads(table.to_json(orient="records", double_precision=15)),
         seed=model.resolve_seed(seed),
         seconds=seconds,
-        details=given(run=run, horizon=horizon),
-        notes=list(model.notes),
+        details=given(run=run, horizon=horizon, engine=COMPILED if is_compiled and not difference else SIMPY),
+        notes=notes,
         measure=model.measure_keys(),
     )
-    request.finish(listing)
+    request.finish(listing, disagrees=difference is not None)
 
 
 class JobsViews(ListingViews, method="jobs"):
@@ -57,7 +80,7 @@ class JobsViews(ListingViews, method="jobs"):
         "details?": {"run": COUNT},
         "measure?": RESULT["measure?"],
         "table": [
-            {"component": ID, "failed": NUMBER, "crews": [ID]}
+            {"component": ID, "failed": NUMBER, "crews": [ID], "job?": TEXT}
             | dict.fromkeys(("sent", "arrived", "began", "repaired"), NUMBER_OR_NULL)
         ],
     }
@@ -74,19 +97,26 @@ class JobsViews(ListingViews, method="jobs"):
     def extend_report(self, page: "report.Page") -> None:
         result, unit = self.answer, report.unit_name(self.answer.unit)
         rows = list(map(views.with_labels, self.with_names(result.table)))
-        done = [row for row in rows if row["repaired"] is not None]
+        repairs = [row for row in rows if not _is_generator(row)]
+        done = [row for row in repairs if row["repaired"] is not None]
         run = f"Run {result.details['run']}" if "run" in result.details else "The run"
-        page.answer = [f"{run} has {count_of(len(rows), 'repair job')}."]
+        page.answer = [f"{run} has {count_of(len(repairs), 'repair job')}."]
         if done:
             slowest = max(done, key=lambda row: row["repaired"] - row["failed"])
             last, outage = max(row["repaired"] for row in done), slowest["repaired"] - slowest["failed"]
-            ended = " that has ended" if len(done) < len(rows) else ""
+            ended = " that has ended" if len(done) < len(repairs) else ""
             page.answer.append(
                 f"The last to finish is done after {report.phrase(last, unit)}. The longest outage{ended} "
                 f"is that of {report.clip(slowest['component'])}, for {report.phrase(outage, unit)}."
             )
-        if len(done) < len(rows):
-            page.answer.append(f"Still open at the horizon: {len(rows) - len(done):,}.")
+        if len(done) < len(repairs):
+            page.answer.append(f"Still open at the horizon: {len(repairs) - len(done):,}.")
+        if generators := [row for row in rows if _is_generator(row)]:
+            connected = sum(row["repaired"] is not None for row in generators)
+            page.answer.append(
+                f"It also has {count_of(len(generators), 'generator job')}, of which {connected:,} ended "
+                "with the generator running."
+            )
         page.verdict = "unchecked", "This is one run, and no estimate of anything."
         page.add("Plots", _gantt(rows, unit, page))
 
@@ -101,18 +131,24 @@ class JobsViews(ListingViews, method="jobs"):
         return (as_id(row["component"]) for row in self.answer.table)
 
 
+def _is_generator(row: Mapping[str, Any]) -> bool:
+    """Results that were saved without the column have only repairs."""
+    return row.get("job") == "generator"
+
+
 def _gantt(rows: Sequence[Mapping[str, Any]], unit: str, page: "report.Page") -> "report.ViewBlock | None":
-    """A job that is still open runs to the last time in the table."""
+    """An open repair runs to the last time in the table, and a generator that never ran to its own last."""
     end = max((row[key] or 0 for row in rows for key in (*_STAGES, "repaired")), default=0)
     spans, names = [], []
     if len(rows) > _MOST_BARS:
         page.left_out.append(f"The chart of jobs has the first {_MOST_BARS} of {len(rows):,}.")
     for number, row in enumerate(rows[:_MOST_BARS]):
         keys = sorted((key for key in _STAGES if row[key] is not None), key=row.__getitem__)
-        ends = [*(row[key] for key in keys[1:]), end if row["repaired"] is None else row["repaired"]]
+        if_open = row[keys[-1]] if _is_generator(row) else end
+        ends = [*(row[key] for key in keys[1:]), if_open if row["repaired"] is None else row["repaired"]]
         spans += [[number, _STAGES[key], row[key], stop] for key, stop in zip(keys, ends, strict=True)]
         crews = f" · {report.cell(row['crews'])}" if row["crews"] else ""
-        names.append(report.cell(row["component"]) + crews)
+        names.append(report.cell(row["component"]) + (" (generator)" if _is_generator(row) else "") + crews)
     data = {"names": names, "spans": spans, "x": unit, "stages": [*dict.fromkeys(_STAGES.values())]}
     caption = (
         "Each job from failure to repair. The time from its first start includes any pauses and restarts."

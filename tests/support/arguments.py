@@ -258,10 +258,13 @@ def _asking():
     exchanges = ash.Model(ash.Network(sites), p.poisson("0.001/yr", p.strike([0])))
     # fmt: off
     return [
-        call(ash.simulate, model=mine, precision=8.5, horizon="30 d", max_events=1_000, **sampling),
-        call(ash.compare, models={1: mine, 2: mine}, horizon="30 d", max_events=1_000, **sampling),
+        call(ash.simulate, model=mine, precision=8.5, horizon="30 d", max_events=1_000, engine="simpy",
+             **sampling),
+        call(ash.compare, models={1: mine, 2: mine}, horizon="30 d", max_events=1_000, engine="simpy",
+             **sampling),
         call(ash.weighted, model=fixed, beta=0.125, tolerance=0.125, **sampling),
-        call(ash.check, model=fixed, tolerance=0.125, false_alarm=0.125, max_states=999, **sampling),
+        call(ash.check, model=fixed, tolerance=0.125, false_alarm=0.125, max_states=999, horizon=None,
+             engine="auto", **sampling),
         call(ash.solve, model=mine, tolerance=0.125, depth=None, horizon="9 d", max_states=999, fit_phases=2,
              progress=quiet),
         call(ash.rare, model=mine, event="N>=2", precision=None, runs=300, seed=1, workers=1, max_steps=10**6,

@@ -32,6 +32,6 @@ def test_false_alarms_are_no_more_common_than_stated():
 
 
 def test_one_method_alone_is_no_agreement():
-    check = ash.check(ash.example("triangle", {"repair.on_strike": "resume"}), 100)
+    check = ash.check(ash.example("triangle", {"repair.on_strike": "resume"}), 100, engine="simpy")
     assert check.verdict == "unchecked"
     assert '"restart"' in check.skipped["exact"]

@@ -67,7 +67,7 @@ def test_check_exits_1_on_disagreement(monkeypatch):
     assert answer("check", "triangle")["verdict"] == "agree"
     faulty = ash.example("triangle", {"repair.crews": 2})
     monkeypatch.setattr(check, "simulate", lambda model, *rest, **more: ash.simulate(faulty, *rest, **more))
-    done = cli("check", "triangle")
+    done = cli("check", "triangle", "--engine", "simpy")
     assert done.exit_code == 1
     assert "DISAGREE" in done.stdout
 
@@ -80,7 +80,7 @@ def test_every_example_is_listed_prints_and_checks(name, tmp_path):
     done = cli("check", tmp_path / "mine.toml", "--runs", 1000, "--tolerance", 0.01)
     assert done.exit_code == 0
     assert bool(done.stderr) == ("approximation" in done.stdout)
-    assert ("unchecked" if name == "sinet-logistics" else "the methods agree") in done.stdout
+    assert "the methods agree" in done.stdout
 
 
 @pytest.mark.parametrize(

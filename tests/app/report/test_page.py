@@ -82,7 +82,8 @@ def test_the_scenario_its_files_and_what_was_assumed_are_recorded(tmp_path, monk
 def test_a_disagreement_is_shown_and_keeps_its_exit_status(tmp_path, monkeypatch):
     slow = ash.example("triangle", {"repair.link_time": "5 month"})
     monkeypatch.setattr(check, "simulate", lambda _, *rest, **options: ash.simulate(slow, *rest, **options))
-    assert cli("check", "triangle", "--runs", 300, "--report", path := tmp_path / "r.html").exit_code == 1
+    path = tmp_path / "r.html"
+    assert cli("check", "triangle", "--runs", 300, "--engine", "simpy", "--report", path).exit_code == 1
     assert "the methods DISAGREE" in text_of(path)
     assert "E[T] (d) DISAGREE" in text_of(path)
 

@@ -3,12 +3,16 @@
 import json
 import os
 import signal
+import threading
 
 import psutil
 import pytest
 from support.parallel import alive, saved_runs, small, started, stop_at, until
 
 import aftershock as ash
+from aftershock.analytics.sampling.jobs import job_for
+from aftershock.sim.parallel.interrupts import CtrlC
+from aftershock.sim.parallel.threads import map_on_threads
 
 ENDLESS = 10**12
 SCRIPT = """
@@ -21,7 +25,7 @@ def press(share):
     os.killpg(0, signal.SIGINT)
 
 try:
-    ash.simulate(ash.example("triangle"), 10**12, workers=2, progress=press)
+    ash.simulate(ash.example("triangle"), 10**12, engine="simpy", workers=2, progress=press)
 except ash.Interrupted as stop:
     print(stop.partial.runs, stop.partial["E[T]"], len(psutil.Process().children()), sep="\\n", flush=True)
 print(signal.getsignal(signal.SIGINT) is signal.default_int_handler, flush=True)
@@ -34,16 +38,17 @@ def command(*arguments):
     return started("-m", "aftershock", *arguments)
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_prints_the_estimate_so_far_and_leaves_no_process(workers, tmp_path):
-    options = "--runs", ENDLESS, "--workers", workers, "--checkpoint", tmp_path, "--json"
+@pytest.mark.parametrize(("engine", "workers"), [("simpy", 1), ("simpy", 2), ("compiled", 2)])
+def test_ctrl_c_prints_the_estimate_so_far_and_leaves_no_process(engine, workers, tmp_path):
+    ash.simulate(ash.example("triangle"), 1)  # So that the command has nothing to compile.
+    options = "--runs", ENDLESS, "--engine", engine, "--workers", workers, "--checkpoint", tmp_path, "--json"
     with command("run", "triangle", *options) as process:
         until(lambda: saved_runs(tmp_path))
         children = psutil.Process(process.pid).children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)
         printed, warned = process.communicate(timeout=120)
     answer = json.loads(printed)
-    assert (process.returncode, answer["details"]) == (130, {"interrupted": True})
+    assert (process.returncode, answer["details"]) == (130, {"engine": engine, "interrupted": True})
     pace, stop = warned.splitlines()
     assert pace.startswith("warning: at this pace the work will take about")
     assert (
@@ -52,7 +57,7 @@ def test_ctrl_c_prints_the_estimate_so_far_and_leaves_no_process(workers, tmp_pa
     )
     assert answer["runs"] == saved_runs(tmp_path)
     assert answer["results"] == ash.simulate(ash.example("triangle"), answer["runs"]).to_dict()["results"]
-    assert len(children) == 2 * (workers - 1)
+    assert len(children) == (2 * (workers - 1) if engine == "simpy" else 0)
     assert not any(map(alive, children))
 
 
@@ -92,6 +97,20 @@ def test_a_signal_in_the_middle_of_a_sum_waits_for_its_end(monkeypatch):
     assert (stop.value.partial.results, stop.value.partial.curve) == (expected.results, expected.curve)
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_ends_compiled_runs_that_would_take_hours(workers):
+    """Disasters come too often for any repair to end."""
+    before = threading.active_count()
+    pressing = threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT))
+    job = job_for(small(rate="100/d"), 0, None, max_events=10**15, engine="compiled")
+    job.load()
+    pressing.start()
+    with pytest.raises(KeyboardInterrupt), CtrlC():
+        list(map_on_threads(job, [range(1), range(1, 2)], workers))
+    pressing.join()
+    assert threading.active_count() == before
+
+
 def test_a_signal_that_the_model_swallows_still_stops_the_run():
     def careless(env, world):
         try:
@@ -122,6 +141,7 @@ def test_an_interrupted_check_has_the_methods_so_far():
         "simulate": 10_500,
     }
     assert so_far.skipped == {"exact": "the check was interrupted"}
+    assert so_far.engines.runs == 10_500
 
 
 @pytest.mark.parametrize(("method", "reached"), [("simulate", 3), ("weighted", 2), ("exact", 2)])
