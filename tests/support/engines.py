@@ -29,10 +29,17 @@ def network(pick):
     scale, axes = pick((1, "xy"), (1, "xy"), (0.009, ("lon", "lat")))
     weights = pick([1] * 8, [0.1, 3, 0, 7, 1.5, 2, 11, 0.3])
     nodes = [
-        ash.Node(name, **dict(zip(axes, (n % 4 * scale, n // 4 * scale), strict=True)), weight=weights[n], data={"type": "core"} if name in "cf" else {})
+        ash.Node(
+            name,
+            **dict(zip(axes, (n % 4 * scale, n // 4 * scale), strict=True)),
+            weight=weights[n],
+            data={"type": "core"} if name in "cf" else {},
+        )
         for n, name in enumerate(NODES)
     ]
-    return ash.Network(nodes, [ash.Link(ends, tuple(ends)) for ends in LINKS], servers=pick(["a"], ["a", "h"])), scale
+    return ash.Network(
+        nodes, [ash.Link(ends, tuple(ends)) for ends in LINKS], servers=pick(["a"], ["a", "h"])
+    ), scale
 
 
 def hit(pick, scale):
@@ -96,7 +103,9 @@ def logistics(pick, scale, has_power):
 
     def work(on, per_km=None):
         # Work that restarts must be sure to fit in a shift.
-        time = pick("0 s", "1 h", "2 h", "5 h", "uniform(1 h, 9 h)", "1 h" if interrupted == "restart" else "exp(4 h)")
+        time = pick(
+            "0 s", "1 h", "2 h", "5 h", "uniform(1 h, 9 h)", "1 h" if interrupted == "restart" else "exp(4 h)"
+        )
         parts = pick({}, {}, {"card": 1}, {"card": 2, "fan": 1})
         return p.Work(on, time, time_per_km=per_km, crews=pick(1, 1, 2), parts=parts)
 
@@ -116,10 +125,16 @@ def logistics(pick, scale, has_power):
     rules = [work("nodes"), work("links", pick(None, "1 h", "uniform(0 h, 1 h)")), *pick([], [work("core")])]
     return p.Logistics(
         depots,
-        [team(pick(2, 3), None), team(pick(0, 1, 2), pick(None, ["nodes"])), team(pick(0, 1, 2), pick(None, ["links"]))],
+        [
+            team(pick(2, 3), None),
+            team(pick(0, 1, 2), pick(None, ["nodes"])),
+            team(pick(0, 1, 2), pick(None, ["links"])),
+        ],
         rules + (pick([], [work("generators")]) if has_power else []),
         travel=p.Travel(by, table=table if by == "table" else {}, phases=pick(None, None, 2)),
-        dispatch=pick("nearest", "benefit_per_hour", "listed", "greedy", "benefit", "betweenness", ["f", "cd"]),
+        dispatch=pick(
+            "nearest", "benefit_per_hour", "listed", "greedy", "benefit", "betweenness", ["f", "cd"]
+        ),
         interrupted=interrupted,
         survey=pick(None, None, None, *SHORT[:5]),
         closures=[closure() for _ in range(pick(0, 0, 1, 2))],
@@ -163,7 +178,9 @@ def mixed_model(pick):
         agents.append(p.Power(pick(*LONG), battery, within=pick(None, 0.5, 1), probability=pick(1, 0.5)))
     if pick(False, False, True):
         agents.append(dependence(pick))
-    metric = pick("served", "attr", "wattr", "server_distance", "served_within", "functionality", "node_functionality")
+    metric = pick(
+        "served", "attr", "wattr", "server_distance", "served_within", "functionality", "node_functionality"
+    )
     return ash.Model(
         built,
         *(source(pick, scale, has_power) for _ in range(pick(1, 1, 2))),
@@ -180,7 +197,10 @@ def mixed_model(pick):
 def assert_engines_agree(model, runs, horizon=None, max_events=20_000):
     """Every event, and every digit of what is measured. It gives the events."""
     options = {"long_run": horizon is not None, "max_events": max_events}
-    interpreter, engine = Interpreter(model, model.seed, **options), CompiledEngine(model, model.seed, **options)
+    interpreter, engine = (
+        Interpreter(model, model.seed, **options),
+        CompiledEngine(model, model.seed, **options),
+    )
     seen = []
     for run in runs:
         events = engine.numbers.events_of(interpreter.play(run, horizon))

@@ -124,7 +124,7 @@ def _reset_crews(org: Organisation) -> None:
         clear(members)
     for roster in range(len(crews.idle_counts)):
         crews.idle_counts[roster] = 0
-    crews.free_count = crews.busy_count = 0
+    crews.free_count, crews.busy_count, crews.heap.first_task = 0, 0, state.OUTDATED
     for crew in range(len(crews.task)):
         crews.place[crew], crews.task[crew] = crews.home[crew], state.IDLE
         crews.is_ready[crew] = org.background.mobilisation_laws[crews.team[crew]] == NONE

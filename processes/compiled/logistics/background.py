@@ -162,6 +162,7 @@ def _change_shift(org: Organisation, roster: int) -> None:
     rosters = org.rosters
     is_on = rosters.is_on[roster] = not rosters.is_on[roster]
     record(org.run, events.ON_DUTY if is_on else events.OFF_DUTY, NONE)
+    org.crews.heap.first_task = state.OUTDATED
     org.crews.free_count += org.crews.idle_counts[roster] * (1 if is_on else -1)
     for place in range(rosters.crews.first[roster], rosters.crews.first[roster + 1]):
         review_hindered(org, rosters.crews.items[place])

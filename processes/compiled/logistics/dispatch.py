@@ -67,7 +67,7 @@ def _forget_obsolete(org: Organisation) -> None:
 def _start_job(org: Organisation) -> bool:
     plan, tasks, held = org.plan, org.tasks, 0
     task = first_job(org, org.minds_large_jobs)
-    if task != NONE:
+    if task != NONE and task != plan.settled_task:
         travel_to(org, task, org.minds_large_jobs)
     if task != NONE and plan.count < crews_needed(tasks, task):
         by_travel = (
@@ -79,6 +79,7 @@ def _start_job(org: Organisation) -> bool:
         held = plan.count
         for place in range(held):
             plan.wanted[place], org.crews.is_held[plan.crews[place]] = plan.crews[place], org.reserves
+        org.crews.heap.first_task = state.OUTDATED
         task = first_job(org, False)
         if task != NONE:
             travel_to(org, task, False)
@@ -86,7 +87,7 @@ def _start_job(org: Organisation) -> bool:
         call_back(org.parts, CHOOSE_CREWS, task, 0)
     has_acted, overtakes = task != NONE or _note_shortages(org), False
     for place in range(held):
-        org.crews.is_held[plan.wanted[place]] = False
+        org.crews.is_held[plan.wanted[place]], org.crews.heap.first_task = False, state.OUTDATED
         for other in range(plan.count):
             overtakes = overtakes or plan.crews[other] == plan.wanted[place]
     if task != NONE:

@@ -13,23 +13,18 @@ from aftershock.processes.compiled.logistics.state import (
     REPAIR_RULE,
     Organisation,
     crews_needed,
-    is_able,
     takes_parts,
 )
-from aftershock.processes.compiled.logistics.upkeep import next_free
 from aftershock.sim.core.jit import inner_kernel
 from aftershock.sim.core.structs import call_back
 from aftershock.sim.metrics import tracker
-from aftershock.sim.routing.site_index import nearest_site
-
-_MOST_NEIGHBOURS = 32
-"""If none of a crew's nearest jobs settles it, reading the whole queue is quicker."""
 
 
 @inner_kernel
 def first_job(org: Organisation, counts_incomplete: bool) -> int:
     """With `counts_incomplete` it may be a job that lacks only free crews. Generators go first."""
     tasks, holder, first = org.tasks, org.tasks.holder, NONE
+    org.plan.settled_task = NONE
     holds = (
         holder != NONE and _is_queued(org, holder) and travel_to(org, holder, counts_incomplete) < math.inf
     )
@@ -55,7 +50,7 @@ def travel_to(org: Organisation, task: int, counts_incomplete: bool) -> float:
 
 def best_offer(org: Organisation, task: int, counts_incomplete: int) -> int:
     needed, is_incomplete, best, least = crews_needed(org.tasks, task), False, NONE, math.inf
-    if not _is_simple(org, task):
+    if not is_simple(org, task):
         readiness = offers.readiness(org, task, counts_incomplete == 1)
         if readiness < offers.LACKS_CREWS:
             return 0
@@ -74,7 +69,8 @@ def best_offer(org: Organisation, task: int, counts_incomplete: int) -> int:
 
 
 @inner_kernel
-def _is_simple(org: Organisation, task: int) -> bool:
+def is_simple(org: Organisation, task: int) -> bool:
+    """Whether any one crew that is able can go straight to it."""
     return crews_needed(org.tasks, task) == 1 and not takes_parts(org.tasks, task)
 
 
@@ -141,65 +137,3 @@ def _enter_rate(org: Organisation, task: int, counts_incomplete: bool) -> None:
         travel = travel_to(org, task, counts_incomplete)
         rate = org.changes[task] / max(travel + org.tasks.mean[task], LEAST_SECONDS)
         enter(org.shortlist, task, travel if travel == math.inf else rate)
-
-
-def by_travel(org: Organisation, counts_incomplete: int, first_task: int) -> int:
-    shortlist = org.shortlist
-    new_round(shortlist)
-    is_indexed = org.tasks.indexes_generators if first_task else org.tasks.indexes_repairs
-    if is_indexed and _search_from_crews(org, first_task, counts_incomplete == 1):
-        return winner(shortlist)
-    new_round(shortlist)
-    task = next_task(org, first_task, NONE)
-    while task != NONE and shortlist.least > 0:
-        enter(shortlist, task, travel_to(org, task, counts_incomplete == 1))
-        task = next_task(org, first_task, task)
-    return winner(shortlist)
-
-
-@inner_kernel
-def _search_from_crews(org: Organisation, first_task: int, counts_incomplete: bool) -> bool:
-    """The crew whose nearest job was the nearest goes first, which rules out most of the others."""
-    likeliest, least, crew = NONE, math.inf, next_free(org, NONE)
-    while crew != NONE:
-        if likeliest == NONE or _bound(org, crew, first_task) < least:
-            likeliest, least = crew, _bound(org, crew, first_task)
-        crew = next_free(org, crew) if org.crews.free_count > 1 else NONE
-    is_settled = likeliest == NONE or _search_from(org, likeliest, first_task, counts_incomplete)
-    crew = next_free(org, NONE) if org.crews.free_count > 1 else NONE
-    while crew != NONE and is_settled:
-        if crew != likeliest and _bound(org, crew, first_task) <= org.shortlist.limit:
-            is_settled = _search_from(org, crew, first_task, counts_incomplete)
-        crew = next_free(org, crew)
-    return is_settled
-
-
-@inner_kernel
-def _bound(org: Organisation, crew: int, first_task: int) -> float:
-    is_current = org.crews.bound_version[crew] == 2 * org.tasks.version + (first_task > 0)
-    return float(org.crews.nearest_bound[crew]) if is_current else 0.0
-
-
-@inner_kernel
-def _search_from(org: Organisation, crew: int, first_task: int, counts_incomplete: bool) -> bool:
-    """Enter the jobs near a crew, outwards, for as far as one could win. Say whether it got that far."""
-    crews, shortlist = org.crews, org.shortlist
-    sites = org.tasks.generator_sites if first_task else org.tasks.repair_sites
-    site, length = NONE, -1.0
-    for neighbour in range(_MOST_NEIGHBOURS):
-        site, length = nearest_site(sites, crews.place[crew], length, site), sites.length
-        seconds, task = length * 3600 / crews.speed[crew], first_task + site
-        if not neighbour:
-            crews.nearest_bound[crew], crews.bound_version[crew] = (
-                seconds,
-                2 * org.tasks.version + (first_task > 0),
-            )
-        if site == NONE or seconds > shortlist.limit or seconds == math.inf:
-            return True
-        if _is_simple(org, task) and not org.routes.areas.closed_count:
-            enter(shortlist, task, seconds if is_able(crews, crew, task) else math.inf)
-        elif not is_scored(shortlist, task):
-            enter(shortlist, task, travel_to(org, task, counts_incomplete))
-        if sites.next_length * 3600 / crews.speed[crew] > shortlist.limit:
-            return True
-    return False

@@ -13,7 +13,7 @@ from aftershock.processes.compiled import job_queue
 from aftershock.processes.compiled.draws import waits_for
 from aftershock.processes.compiled.index_set import NONE, index_set
 from aftershock.processes.compiled.job_queue import QueueTables, new_shortlist
-from aftershock.processes.compiled.logistics import agent, background, dispatch, priorities, state
+from aftershock.processes.compiled.logistics import agent, background, dispatch, nearest, priorities, state
 from aftershock.processes.compiled.tables import CompiledAgent, NotCompilableError, Placement, SharedTables
 from aftershock.sim.core.bitsets import member_array, pack, words_for
 from aftershock.sim.core.jit import Ints
@@ -23,7 +23,7 @@ from aftershock.sim.routing.routes import Routes
 from aftershock.sim.timing.durations import Erlang
 
 _MOST_SPARES = 2**50
-_RULES = {job_queue.NEAREST: priorities.by_travel, job_queue.BENEFIT_PER_HOUR: priorities.by_benefit_per_hour}
+_RULES = {job_queue.NEAREST: nearest.by_travel, job_queue.BENEFIT_PER_HOUR: priorities.by_benefit_per_hour}
 _Fields = dict[str, Any]
 
 
@@ -109,7 +109,7 @@ class CompiledLogistics(CompiledAgent):
         needs_clock = plan.has_several_rosters or plan.may_back_order
         # In the order of their places. `rule` fills in for a handler that is never called.
         optional = (
-            priorities.by_travel if self._has_generators else rule,
+            nearest.by_travel if self._has_generators else rule,
             dispatch.choose_crews if needs_clock else rule,
         )
         for handler in (
@@ -153,6 +153,7 @@ class CompiledLogistics(CompiledAgent):
             idle_counts=np.zeros(len(plan.rosters)),
             supplied=index_set(crews),
             away_from_home=index_set(crews),
+            heap=blank(state.CrewHeap, crews),
         )
 
     def _task_tables(self) -> _Fields:

@@ -20,6 +20,7 @@ RESUME, RESTART, REDRAW, FINISH, HAND_OVER = range(len(MODES))
 OFFER, REPAIR_RULE, GENERATOR_RULE, CHOOSE_CREWS, DISPATCH, BACKGROUND = range(6)
 """The places of the handlers in `Organisation.parts`."""
 
+OUTDATED = -1
 IDLE, HOMEWARD = -1, -2
 """What a crew has in place of a task."""
 AWAY, STANDING_BY, DRIVING, WORKING = range(4)
@@ -27,6 +28,20 @@ AWAY, STANDING_BY, DRIVING, WORKING = range(4)
 
 # The bits of a task's status. The SimPy agent's `LogisticsState` explains most.
 TAKEN, REACHED, STARTED, RELIEVING, MISSED, KNOWN, SURVEYING, SHORT = (1 << bit for bit in range(8))
+
+
+class CrewHeap(Struct):
+    """The free crews, for the rule "nearest"."""
+
+    first_task: int = OUTDATED
+    """Which queue the bounds are for. Whoever adds a job or a free crew makes them `OUTDATED`."""
+    crews: Ints
+    count: int = 0
+    bound: Floats
+    """For each crew: seconds that its trip to any queued job takes at least."""
+    next_alike: Ints
+    searched: Ints
+    searched_count: int = 0
 
 
 class CrewRecords(Struct):
@@ -71,9 +86,7 @@ class CrewRecords(Struct):
     supplied: IndexSet
     """Those whose parts have just been delivered."""
     away_from_home: IndexSet
-    nearest_bound: Floats
-    """Seconds that its trip to any queued job takes at least, as of `bound_version`."""
-    bound_version: Ints
+    heap: CrewHeap
 
 
 class TaskRecords(Struct):
@@ -109,8 +122,6 @@ class TaskRecords(Struct):
     generator_sites: SiteIndex
     indexes_repairs: bool
     indexes_generators: bool
-    version: int = 0
-    """It goes up whenever a job joins a queue."""
     interrupted: IndexSet
     may_begin: IndexSet
     stalled: IndexSet
@@ -211,6 +222,8 @@ class Background(Struct):
 class TripPlan(Struct):
     """What `offers.assign` last worked out."""
 
+    settled_task: int = -1
+    """The task that it is for, if a dispatch rule has filled it in already."""
     count: int = 0
     crews: Ints
     seconds: Floats

@@ -107,7 +107,7 @@ def review_task(org: Organisation, task: int) -> None:
 def _index(org: Organisation, sites: SiteIndex, site: int, is_queued: bool) -> None:
     if is_queued:
         add_site(sites, site)
-        org.tasks.version += 1
+        org.crews.heap.first_task = state.OUTDATED
     else:
         remove_site(sites, site)
 
@@ -152,7 +152,8 @@ def review_crew(org: Organisation, crew: int) -> None:
     if include(crews.idle, roster * len(crews.task) + crew, is_idle):
         crews.idle_counts[roster] += 1 if is_idle else -1
         crews.free_count += (1 if is_idle else -1) * on_duty
-        crews.bound_version[crew] = NONE
+        if task == state.IDLE:
+            crews.heap.first_task = state.OUTDATED
     if is_first and org.minds_hand_overs:
         include(org.tasks.stalled, task, not on_duty)
 
