@@ -5,6 +5,7 @@ small kernels of an event loop that costs more than their work.
 """
 
 import hashlib
+import operator
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import chain
@@ -15,7 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core.ccallback import CFunc
-from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
+from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 
 from aftershock.sim.core.jit import WITHOUT_ALLOCATION, Ints, cached
@@ -31,7 +32,7 @@ class Struct:
 
     A kernel reads any field, and may change numbers and the contents of arrays. Python may also replace an
     array, as when it must grow. An array is shared, not copied, if it is contiguous and of the right type.
-    Kernels check no index; see the page for contributors on how to debug them.
+    Kernels check no index, and none may be negative; see the page for contributors on how to debug them.
     """
 
     _numba_type_: ClassVar["_StructType"]
@@ -99,7 +100,39 @@ def _type_of(hint: Any) -> Any:
     if isinstance(hint, type) and issubclass(hint, Struct):
         return hint._numba_type_
     element = get_args(hint)[-1]
-    return types.Array(numba.from_dtype(np.dtype((*get_args(element), element)[0])), 1, "C")
+    return _FieldArray(numba.from_dtype(np.dtype((*get_args(element), element)[0])))
+
+
+class _FieldArray(types.Array):  # type: ignore[misc]
+    """An array whose indices never count from its end, which spares each look-up a test."""
+
+    def __init__(self, dtype: Any) -> None:
+        super().__init__(dtype, 1, "C", name=f"field_array({dtype})")
+
+
+extending.register_model(_FieldArray)(extending.models.ArrayModel)
+
+
+def _item_pointer(context: Any, builder: Any, signature: Any, arguments: Sequence[Any]) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.gep(
+        data, [context.cast(builder, arguments[1], signature.args[1], types.intp)], inbounds=True
+    )
+
+
+@lower_builtin(operator.getitem, _FieldArray, types.Integer)  # type: ignore[untyped-decorator]
+def _get_item(context: Any, builder: Any, signature: Any, arguments: Sequence[Any]) -> Any:
+    return context.unpack_value(
+        builder, signature.args[0].dtype, _item_pointer(context, builder, signature, arguments)
+    )
+
+
+@lower_builtin(operator.setitem, _FieldArray, types.Integer, types.Any)  # type: ignore[untyped-decorator]
+def _set_item(context: Any, builder: Any, signature: Any, arguments: Sequence[Any]) -> Any:
+    array, _, given = signature.args
+    value = context.cast(builder, arguments[2], given, array.dtype)
+    context.pack_value(builder, array.dtype, value, _item_pointer(context, builder, signature, arguments))
+    return context.get_dummy_value()
 
 
 class _StructType(types.Type):  # type: ignore[misc]
@@ -107,7 +140,8 @@ class _StructType(types.Type):  # type: ignore[misc]
 
     def __init__(self, name: str, fields: tuple[tuple[str, Any], ...]) -> None:
         self.fields = {field: (2 * number, kind) for number, (field, kind) in enumerate(fields)}
-        super().__init__(f"{name}_{hashlib.sha256(repr(fields).encode()).hexdigest()[:12]}")
+        layout = hashlib.sha256(", ".join(f"{field}: {kind}" for field, kind in fields).encode())
+        super().__init__(f"{name}_{layout.hexdigest()[:12]}")
 
 
 @extending.register_model(_StructType)
@@ -136,16 +170,28 @@ def _pointer(builder: Any, struct: Any, place: int, to: Any) -> Any:
     return builder.bitcast(builder.gep(struct, [_WORD(place)]), to.as_pointer())
 
 
+def _load_constant(builder: Any, pointer: Any) -> Any:
+    """No kernel can change it, so the compiler need not read it again after every store."""
+    value = builder.load(pointer)
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
 @lower_getattr_generic(_StructType)  # type: ignore[untyped-decorator]
 def _read(context: Any, builder: Any, kind: _StructType, struct: Any, name: str) -> Any:
     place, field = kind.fields[name]
     if field == types.boolean:
         return builder.icmp_signed("!=", builder.load(_pointer(builder, struct, place, _WORD)), _WORD(0))
-    if not isinstance(field, types.Array):
+    if field in _SCALARS.values():
         return builder.load(_pointer(builder, struct, place, context.get_value_type(field)))
+    if not isinstance(field, types.Array):
+        return _load_constant(builder, _pointer(builder, struct, place, _ADDRESS))
     element = context.get_data_type(field.dtype)
-    data = builder.load(_pointer(builder, struct, place, element.as_pointer()))
-    length, size = builder.load(_pointer(builder, struct, place + 1, _WORD)), context.get_abi_sizeof(element)
+    data = _load_constant(builder, _pointer(builder, struct, place, element.as_pointer()))
+    length, size = (
+        _load_constant(builder, _pointer(builder, struct, place + 1, _WORD)),
+        context.get_abi_sizeof(element),
+    )
     array = context.make_array(field)(context, builder)
     layout = {"shape": [length], "strides": [_WORD(size)], "itemsize": _WORD(size)}
     context.populate_array(array, data=data, meminfo=None, **layout)
