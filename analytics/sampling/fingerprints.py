@@ -42,9 +42,12 @@ class Fingerprints(ABC):
     def changed_fields(self, thing: Any) -> dict[int, Any]:
         """A dataclass's values by their position. Defaults are left out, so that fields can be appended."""
         changed = {}
-        for position, field in enumerate(f for f in dataclasses.fields(thing) if f.init and f.compare):
-            default = field.default_factory() if callable(field.default_factory) else field.default
-            if self(value := getattr(thing, field.name)) != self(default):
+        for position, (name, default, factory) in enumerate(_compared_fields(type(thing))):
+            value, default = getattr(thing, name), factory() if factory else default
+            # Most fields of a large network's nodes and links are these, which need no hash.
+            if value is default or (type(value) is type(default) is dict and not (value or default)):
+                continue
+            if default is dataclasses.MISSING or self(value) != self(default):
                 changed[position] = value
         return changed
 
@@ -134,6 +137,16 @@ class Fingerprints(ABC):
         yield from (function.__code__, function.__defaults__, function.__kwdefaults__, cells, used)
         yield from _attributes(function)
         yield from _imports(steps, scope)
+
+
+@cache
+def _compared_fields(kind: Any) -> list[tuple[str, Any, Any]]:
+    """The name of each, its default, and the function that makes that, if any."""
+    return [
+        (field.name, field.default, field.default_factory if callable(field.default_factory) else None)
+        for field in dataclasses.fields(kind)
+        if field.init and field.compare
+    ]
 
 
 def _only_wraps(thing: Any) -> bool:

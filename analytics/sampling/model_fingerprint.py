@@ -111,6 +111,11 @@ class ModelFingerprints(Fingerprints):
         return model.fingerprint_parts()
 
     def essence(self, thing: Any) -> Any:
+        # A large network has a great many of these, and each case below takes a while to rule out.
+        if type(thing) in (tuple, dict):
+            return thing
+        if type(thing) in (Node, Link):
+            return self.record(thing)
         match thing:
             case StochasticModel():
                 return self.parts(thing)
