@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from aftershock.analytics.core.results import Figures, Interval
 from aftershock.processes.language.rewards import RewardSpec
 from aftershock.processes.model import Model
@@ -29,10 +31,9 @@ class RewardResults:
 
     def of_episodes(self, sums: Floats) -> dict[str, Floats]:
         """`sums` has a row for each run."""
-        return {
-            name: (reading.start + column / self._scale(reading)).clip(reading.low, reading.high)
-            for (name, reading), column in zip(self.by_name.items(), sums.T, strict=True)
-        }
+        terms = [(one.start, self._scale(one), one.low, one.high) for one in self.by_name.values()]
+        start, scale, low, high = np.array(terms, float).reshape(-1, 4).T
+        return dict(zip(self.by_name, (start + sums / scale).clip(low, high).T, strict=True))
 
     def per_year(self, sums: Floats) -> dict[str, Floats]:
         return {
