@@ -17,6 +17,7 @@ from aftershock.analytics.sampling.model_fingerprint import ModelFingerprints
 
 pytestmark = pytest.mark.usefixtures("in_users_folder")
 WITH_FUNCTIONS = ("own functions", "every verb")
+CORRECTED = ["logistics"]
 
 
 def values_in(results):
@@ -46,7 +47,18 @@ def test_a_model_is_recognised(release, name):
     assert identity.of(release.programs["MODELS"][name]()) == release["models"][name]["fingerprints"]
 
 
-@each(lambda release: release.programs["CALLS"])
+@each(lambda release: CORRECTED)
+def test_a_checkpoint_of_corrected_logistics_gives_its_estimate_and_no_more(release, name):
+    (runs, call), before = release.programs["CALLS"][name], contents(name)
+    with pytest.raises(ash.ModelError, match="crews now allow for their shifts") as refusal:
+        call(2 * runs, checkpoint=name)
+    (found,), (stored,) = figures_of(refusal.value.partial.to_dict()), stored_figures(release, name)
+    assert {"E[T]", "E[cost]"} <= found.keys()
+    assert found == pytest.approx({key: stored[key] for key in found}, rel=1e-9)
+    assert contents(name) == before
+
+
+@each(lambda release: [name for name in release.programs["CALLS"] if name not in CORRECTED])
 def test_a_checkpoint_gives_its_estimate_and_goes_on(release, name):
     if name in WITH_FUNCTIONS:
         release.require_its_python()
