@@ -30,7 +30,7 @@ from aftershock.processes.language.verbs import (
     wait,
     when,
 )
-from aftershock.processes.runtime.interpreter import World
+from aftershock.processes.runtime.world import World
 from aftershock.sim.networks.state import Event, State
 from aftershock.sim.timing.durations import Coxian, Distribution, Erlang, Exp, Fixed, HyperExp
 

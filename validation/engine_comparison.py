@@ -16,7 +16,7 @@ from aftershock.processes.compiled.events import WIDTH
 from aftershock.processes.model import Model
 from aftershock.processes.runtime.episodes import Episodes, HorizonRuns, Moves, episode_of, horizon_run_of
 from aftershock.processes.runtime.interpreter import Interpreter, event_limit
-from aftershock.processes.runtime.transition_cache import CachedTransition
+from aftershock.processes.runtime.transition_cache import Move
 from aftershock.sim.core.jit import Floats
 from aftershock.sim.core.memory import require_memory
 from aftershock.sim.core.units import UNITS, as_typed
@@ -159,7 +159,7 @@ class _SimPyLog:
     def __init__(self, numbers: EventNumbers, model: Model) -> None:
         # A move holds whole states, so on a large network few can be kept.
         self._numbers, self._most_kept = numbers, _COMPONENTS_KEPT // max(model.network.size, 1_000)
-        self._known: dict[CachedTransition, tuple[bytes, int]] = {}
+        self._known: dict[Move, tuple[bytes, int]] = {}
         self._clear()
 
     def _clear(self) -> None:
@@ -188,7 +188,7 @@ class _SimPyLog:
         self._clear()
         return rows
 
-    def _learn(self, move: CachedTransition) -> tuple[bytes, int]:
+    def _learn(self, move: Move) -> tuple[bytes, int]:
         if len(self._known) > self._most_kept:
             self._known.clear()
         rows = self._numbers.rows_of(move)

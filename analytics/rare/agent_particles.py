@@ -157,12 +157,17 @@ class AgentDynamics:
         if isinstance(decided, Weights):
             return 0.0, self._branch_on_month(particle, decided)
         if decided != ():
+            clock, reads_clock = episode.opening.of_week + now, self._program.reads_clock
             if decided is None:
-                move = cache.opening
+                move = cache.opening_at(clock) if reads_clock else cache.opening
             elif isinstance(decided, int):
-                move = cache.after_choice(episode.position, decided)
+                ends = splittable_timers.due_times(episode.clocks) if self._program.has_settled else []
+                due = tuple(place for place, end in enumerate(ends) if end == now)
+                move = cache.after_choice(episode.position, decided, due)
             else:
-                move = cache.after_timers(episode.position, decided)
+                move = cache.after_timers(
+                    episode.position.at_clock(clock) if reads_clock else episode.position, decided
+                )
             disasters, damaged = episode.disasters + move.disasters, episode.damaged or move.damaged
             if event.quantity == "N" and disasters >= event.goal:
                 return 1.0, []

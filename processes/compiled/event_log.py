@@ -8,7 +8,7 @@ from aftershock.processes.compiled.events import KINDS
 from aftershock.processes.compiled.logistics.setup import store_numbers
 from aftershock.processes.language.agent import find_agent
 from aftershock.processes.model import Model
-from aftershock.processes.runtime.transition_cache import CachedTransition
+from aftershock.processes.runtime.transition_cache import Move
 from aftershock.sim.core.bitsets import members
 from aftershock.sim.core.jit import Floats
 from aftershock.sim.core.units import UNITS
@@ -43,7 +43,7 @@ class EventNumbers:
         self._crews: dict[Hashable, int] = {crew.name: n for n, crew in enumerate(plan.crews)} if plan else {}
         self._stores = store_numbers(plan) if plan else {}
 
-    def rows_of(self, move: CachedTransition) -> list[tuple[int, int, int, int, int]]:
+    def rows_of(self, move: Move) -> list[tuple[int, int, int, int, int]]:
         """The rows for a move of the SimPy engine, without the run and the time."""
         return [
             (
@@ -58,7 +58,7 @@ class EventNumbers:
             for who, count in self._details(kind, detail)
         ]
 
-    def events_of(self, moves: Iterable[tuple[float, CachedTransition]]) -> list[LoggedEvent]:
+    def events_of(self, moves: Iterable[tuple[float, Move]]) -> list[LoggedEvent]:
         """Those of a run of the SimPy engine, whose interpreter must keep its log."""
         return self._events([(0, time, *row) for time, move in moves for row in self.rows_of(move)])
 

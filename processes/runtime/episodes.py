@@ -11,7 +11,7 @@ import numpy as np
 from aftershock.processes.language.rewards import Row
 from aftershock.processes.model import Model, require_agent_model
 from aftershock.processes.runtime.interpreter import MAX_EVENTS, Interpreter
-from aftershock.processes.runtime.transition_cache import CachedTransition
+from aftershock.processes.runtime.transition_cache import Move
 from aftershock.sim.core.arguments import checked
 from aftershock.sim.core.checks import check_int, check_positive
 from aftershock.sim.core.jit import Floats, Ints
@@ -21,7 +21,7 @@ from aftershock.sim.core.units import UNITS, Span, seconds
 if TYPE_CHECKING:
     import pandas as pd
 
-Moves = Iterable[tuple[float, CachedTransition]]
+Moves = Iterable[tuple[float, Move]]
 """One run, as `Interpreter.play` gives it."""
 _BYTES_A_DISASTER = 500
 """In a trace, where it takes two rows at the very least."""
@@ -134,7 +134,7 @@ class _RewardTotals:
         self._since, self._rates = 0.0, (0.0,) * width
         self._timed, self._counted = [0.0] * width, [0.0] * width
 
-    def add(self, time: float, move: CachedTransition) -> None:
+    def add(self, time: float, move: Move) -> None:
         self._until(time)
         self._rates = move.target.rates or self._rates
         for row in move.counts:

@@ -1,6 +1,7 @@
 """A cache of the machine's transitions. Actions are pure, so a run can look up any that was made before."""
 
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 
 from aftershock.processes.disasters.lifecycle import DISASTER, RECOVERED, STOPWATCH
 from aftershock.processes.language.rewards import Rewards, Row
@@ -24,21 +25,41 @@ _COMPONENTS_A_FRAME = 100
 _MUST_BE_SEEN = ("damage", RECOVERED)
 
 
-class CachedState:
+class MeasuredState:
+    __slots__ = ("metric", "rates", "state")
+
+    def __init__(self, state: State, metric: float | None, rates: Row) -> None:
+        self.state = state
+        self.metric = metric
+        """`None` part-way through an instant."""
+        self.rates = rates
+
+
+class Move:
+    """What a run did between two states. `counts` has what each event adds to the rewards."""
+
+    __slots__ = ("counts", "damaged", "disasters", "log", "recovered", "target")
+
+    def __init__(self, target: MeasuredState, log: Sequence[machine.Entry], counts: Sequence[Row]) -> None:
+        self.target, self.log, self.counts = target, log, counts
+        kinds = [entry[1][0] for entry in log]
+        self.disasters = kinds.count(DISASTER)
+        self.damaged = "damage" in kinds
+        self.recovered = RECOVERED in kinds
+
+
+class CachedState(MeasuredState):
     """A configuration, and the moves out of it that have been worked out so far."""
 
-    __slots__ = ("_timers", "choice", "configuration", "is_transient", "metric", "moves", "rates", "state")
+    __slots__ = ("_timers", "choice", "configuration", "is_transient", "moves")
 
     def __init__(self, configuration: Configuration, *, is_transient: bool) -> None:
         self.configuration = configuration
-        self.state = configuration.state
+        self.state, self.metric, self.rates = configuration.state, None, ()
         self.is_transient = is_transient
         """Whether it will not come again, so that neither it nor what follows it is worth keeping."""
         self._timers: list[Timer] | None = None
         self.choice = configuration.choice()
-        self.metric: float | None = None
-        """`None` part-way through an instant."""
-        self.rates: Row = ()
         self.moves: dict[Hashable, CachedTransition] = {}
 
     def at_clock(self, ticks: int) -> "CachedState":
@@ -58,27 +79,22 @@ class CachedState:
         for place, timer in reversed(list(enumerate(self.timers))):
             if timer.frame < choosing and timer.duration == STOPWATCH and timer.step.task == step.task:
                 return place
-        raise ModelError(f"{step.verb} depends on time, so it must be a stage of once(...) or poisson(...)")
+        raise no_stopwatch_error(step)
+
+
+def no_stopwatch_error(step: Step) -> ModelError:
+    return ModelError(f"{step.verb} depends on time, so it must be a stage of once(...) or poisson(...)")
 
 
 Running = tuple[int, int | None, Duration, WaitName | None]
 """A timer after a move: its place before it, or else its fixed ticks, or else what to draw and from where."""
 
 
-class CachedTransition:
+class CachedTransition(Move):
     """The way from one cached state to the next. `pausing` lists the timers that it pauses or resumes."""
 
-    __slots__ = (
-        "called_off",
-        "counts",
-        "damaged",
-        "disasters",
-        "log",
-        "pausing",
-        "recovered",
-        "target",
-        "timers",
-    )
+    __slots__ = ("called_off", "pausing", "timers")
+    target: CachedState
 
     def __init__(
         self,
@@ -89,19 +105,15 @@ class CachedTransition:
         counts: Sequence[Row],
         called_off: Sequence[WaitName],
     ) -> None:
-        self.target, self.log, self.timers, self.pausing, self.counts = target, log, timers, pausing, counts
-        self.called_off = called_off
-        kinds = [entry.event.kind for entry in log]
-        self.disasters = kinds.count(DISASTER)
-        self.damaged = "damage" in kinds
-        self.recovered = RECOVERED in kinds
+        super().__init__(target, log, counts)
+        self.timers, self.pausing, self.called_off = timers, pausing, called_off
 
 
 class TransitionCache:
     def __init__(
         self, program: Program, metric: BoundMetric, rewards: Rewards, capacity: int, *, logged: bool
     ) -> None:
-        self._program, self._metric, self._rewards = program, metric, rewards
+        self.program, self._metric, self._rewards = program, metric, rewards
         self._capacity, self._logged = capacity, logged
         self._running: dict[Running, Running] = {}
         """One copy of each, which leaves the garbage collector far less to look through."""
@@ -109,30 +121,33 @@ class TransitionCache:
         """By the hash of the configuration."""
         self._size = 0
         self._overhead = 5 + metric.network.size // _COMPONENTS_A_FRAME
-        self.opening = self.opening_at(None)
+
+    @cached_property
+    def opening(self) -> CachedTransition:
+        return self.opening_at(None)
 
     def opening_at(self, clock: int | None) -> CachedTransition:
         nothing = CachedState(Configuration(State(), ()), is_transient=False)
         before = nothing if clock is None else nothing.at_clock(clock)
-        return self._move(before, machine.start(self._program, before.state))
+        return self._move(before, machine.start(self.program, before.state))
 
     def after_choice(self, cached: CachedState, outcome: int, due: tuple[int, ...] = ()) -> CachedTransition:
         """The move when a choice is made, with these timers still to end at this instant."""
         if move := cached.moves.get(cause := (outcome, due) if due else outcome):
             return move
         timers = [cached.timers[place] for place in due]
-        return self._move(cached, machine.decide(self._program, cached.configuration, outcome, timers), cause)
+        return self._move(cached, machine.decide(self.program, cached.configuration, outcome, timers), cause)
 
     def after_timers(self, cached: CachedState, due: tuple[int, ...]) -> CachedTransition:
         """The move when these timers end at one instant. It stops short after anything that must be seen."""
         if move := cached.moves.get(due):
             return move
         timers = list(map(cached.timers.__getitem__, due))
-        outcome = machine.end_waits(self._program, cached.configuration, timers, _MUST_BE_SEEN)
+        outcome = machine.end_waits(self.program, cached.configuration, timers, _MUST_BE_SEEN)
         return self._move(cached, outcome, due)
 
     def after_action(self, cached: CachedState, action: Action, agent: str) -> CachedTransition:
-        return self._move(cached, machine.intervene(self._program, cached.configuration, action, agent))
+        return self._move(cached, machine.intervene(self.program, cached.configuration, action, agent))
 
     def _move(self, before: CachedState, outcome: Outcome, cause: Hashable = None) -> CachedTransition:
         after, log, called_off = outcome
@@ -141,7 +156,7 @@ class TransitionCache:
             target = self._measured(after, is_transient=True)
         else:
             target, is_kept = self._cached_state(after)
-        earlier, shared = before.timers if self._program.has_pauses else (), self._running
+        earlier, shared = before.timers if self.program.has_pauses else (), self._running
         timers: list[Running] = []
         pausing = []
         for place, timer in zip(after.inherited_timers(before.configuration), target.timers, strict=True):
@@ -153,7 +168,7 @@ class TransitionCache:
         move = CachedTransition(
             target, log, timers, pausing or (), self._rewards.counts(log) or (), called_off or ()
         )
-        if not (self._logged or before.is_transient):
+        if not self._logged:
             move.log = ()
         if is_kept and cause is not None:
             self._size += len(timers) + (len(log) + 1) * self._overhead

@@ -8,7 +8,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Container, Iterable
 from itertools import repeat
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from aftershock.processes.language.verbs import Action
 from aftershock.processes.semantics.compiler import Op, Program, Step
@@ -58,7 +58,7 @@ Outcome = tuple[Configuration, list[Entry], list[WaitName]]
 
 def start(program: Program, state: State = State()) -> Outcome:  # noqa: B008
     """Start every process, in order, on the intact network."""
-    instant = _Instant(program, Configuration(state, ()))
+    instant = Instant(program, Configuration(state, ()))
     instant.frames = instant.ready(program.starts)
     instant.run(None)
     return instant.outcome()
@@ -71,11 +71,11 @@ def end_waits(
 
     The rest are left running after a choice or an event in `stop_at`, or if a new wait could go before them.
     """
-    instant = _Instant(program, configuration)
+    instant = Instant(program, configuration)
     instant.still_due = [configuration.frames[timer.frame] for timer in timers]
     for timer in timers:
         frame, seen = instant.still_due.pop(0), len(instant.log)
-        instant.at = timer.frame if timer is timers[0] else _place_of(frame, instant.frames)
+        instant.at = timer.frame if timer is timers[0] else place_of(frame, instant.frames)
         if instant.at >= 0:
             instant.subject = subject_of(instant.frames, instant.at)
             instant.run(timer.step.next)
@@ -90,7 +90,7 @@ def decide(
     program: Program, configuration: Configuration, outcome: int, due: Iterable[Timer] = ()
 ) -> Outcome:
     """Go on from a choice that came out as `outcome`, with some waits still `due` at this instant."""
-    instant = _Instant(program, configuration)
+    instant = Instant(program, configuration)
     instant.still_due = [configuration.frames[timer.frame] for timer in due]
     instant.to_start = sorted((frame for frame in instant.frames if frame[1] == READY), key=lambda f: f[2])
     instant.anyone_woken = True
@@ -106,20 +106,20 @@ def decide(
 
 def intervene(program: Program, configuration: Configuration, action: Action, agent: str) -> Outcome:
     """Apply an action from outside the program, and let the processes react."""
-    instant = _Instant(program, configuration)
+    instant = Instant(program, configuration)
     instant.adopt(action(instant.state), agent)
     instant.run(None)
     return instant.outcome()
 
 
-def _place_of(frame: Frame, frames: list[Frame]) -> int:
+def place_of(frame: Frame, frames: list[Frame]) -> int:
     for at, other in enumerate(frames):
         if other is frame:
             return at
     return -1
 
 
-class _Instant:
+class Instant:
     """A configuration being worked on. Each operation gives the running thread's next step, or stops it."""
 
     __slots__ = (
@@ -138,6 +138,9 @@ class _Instant:
         "to_start",
     )
 
+    operations: ClassVar[dict[Op, Callable[[Any, Step], Step | None]]]
+    most_steps = STEPS_IN_AN_INSTANT
+
     def __init__(self, program: Program, configuration: Configuration) -> None:
         self.program = program
         self.state = configuration.state
@@ -155,12 +158,11 @@ class _Instant:
         self.anyone_woken = self.choosing = self.began_empty_wait = False
 
     def run(self, step: Step | None) -> None:
-        for _ in repeat(None, STEPS_IN_AN_INSTANT):
-            if step is None:
-                if self.choosing or (step := self._next_thread()) is None:
-                    return
-                self.subject = subject_of(self.frames, self.at)
-            last, step = step, _OPERATIONS[step.op](self, step)
+        operations = self.operations
+        for _ in repeat(None, self.most_steps):
+            if step is None and (self.choosing or (step := self._next_thread()) is None):
+                return
+            last, step = step, operations[step.op](self, step)
         raise ModelError(f"{last.agent} goes round for ever while no time passes, at {last.verb}")
 
     def outcome(self) -> Outcome:
@@ -192,6 +194,11 @@ class _Instant:
             self.anyone_woken = True
 
     def _next_thread(self) -> Step | None:
+        if step := self._find_thread():
+            self.subject = subject_of(self.frames, self.at) if step.has_subject else ()
+        return step
+
+    def _find_thread(self) -> Step | None:
         if self.to_start:
             frame = self.to_start.pop()
             self.at = self.frames.index(frame)
@@ -207,17 +214,17 @@ class _Instant:
                 continue
             step, mode, ticket = frame
             if mode == BLOCKED and self._may_pass(step, ticket):
-                self.at = _place_of(frame, self.frames)
+                self.at = place_of(frame, self.frames)
                 return step.next
             if mode == QUEUED and ticket == min(self._queue(step)) and self._has_room(step):
-                self.at = _place_of(frame, self.frames)
+                self.at = place_of(frame, self.frames)
                 return self._take(step)
         return None
 
     def _may_pass(self, until: Step, subject: tuple[int, ...]) -> bool:
         if not until.verb.settled:
             return bool(until.verb.condition(self.state, *subject))
-        if self.still_due and any(_place_of(frame, self.frames) >= 0 for frame in self.still_due):
+        if self.still_due and any(place_of(frame, self.frames) >= 0 for frame in self.still_due):
             return False
         waits = (given or step.verb.duration for step, mode, given in self.frames if mode == TIMED)
         return bool(until.verb.condition(self.state)) and not any(wait.is_instant for wait in waits)
@@ -271,14 +278,18 @@ class _Instant:
 
     def _win(self, step: Step) -> Step:
         opening, end = self._span_of(step.opener)
-        while self.to_start and self.to_start[-1] in self.frames[opening:end]:
-            self.to_start.pop()
-        for at in range(opening + 1, end) if self.begun else ():
-            if id(self.frames[at]) in self.begun:
-                self.called_off.append(wait_name_of(self.frames, at))
+        self._call_off(opening + 1, end)
         del self.frames[opening + 1 : end]
         self.at = opening
         return step.next
+
+    def _call_off(self, first: int, end: int) -> None:
+        """Forget the threads of these frames, which have lost a race."""
+        while self.to_start and self.to_start[-1] in self.frames[first:end]:
+            self.to_start.pop()
+        for at in range(first, end) if self.begun else ():
+            if id(self.frames[at]) in self.begun:
+                self.called_off.append(wait_name_of(self.frames, at))
 
     def _count(self, step: Step) -> Step:
         if (times := step.verb.times) is not None:
@@ -354,14 +365,19 @@ class _Instant:
         self._open((hold, HOLDING, None))
         return hold.branches[0]
 
+    def _all_frames(self) -> Iterable[Frame]:
+        return self.frames
+
     def _queue(self, hold: Step) -> list[int]:
         resource = hold.verb.resource
-        return [at for step, mode, at in self.frames if mode == QUEUED and step.verb.resource == resource]
+        return [
+            at for step, mode, at in self._all_frames() if mode == QUEUED and step.verb.resource == resource
+        ]
 
     def _has_room(self, hold: Step) -> bool:
         # Use is counted from the frames, so a holder that loses a race cannot forget to release.
         resource = hold.verb.resource
-        held = sum(mode == HOLDING and step.verb.resource == resource for step, mode, _ in self.frames)
+        held = sum(mode == HOLDING and step.verb.resource == resource for step, mode, _ in self._all_frames())
         capacity = resource.capacity(self.state) if callable(resource.capacity) else resource.capacity
         return bool(held < capacity)
 
@@ -373,23 +389,10 @@ class _Instant:
             ahead[step.verb.resource] += 1
 
 
-_OPERATIONS: dict[Op, Callable[[_Instant, Step], Step | None]] = {
-    Op.WAIT: _Instant._wait,
-    Op.ACT: _Instant._act,
-    Op.DRAW: _Instant._draw,
-    Op.CHOOSE: _Instant._draw,
-    Op.SWITCH: _Instant._switch,
-    Op.UNTIL: _Instant._until,
-    Op.UPON: _Instant._upon,
-    Op.FORK: _Instant._fork,
-    Op.JOIN: _Instant._join,
-    Op.WIN: _Instant._win,
-    Op.COUNT: _Instant._count,
-    Op.ROUND: _Instant._round,
-    Op.HOLD: _Instant._hold,
-    Op.RELEASE: _Instant._close,
-    Op.SPAWN: _Instant._spawn,
-    Op.SPAWN_EACH: _Instant._spawn_each,
-    Op.PASS: _Instant._pass,
-    Op.END: _Instant._end,
-}
+def operations_of(kind: type[Instant]) -> dict[Op, Callable[[Any, Step], Step | None]]:
+    """Each is the method that has its name, but for two."""
+    names = {Op.CHOOSE: "draw", Op.RELEASE: "close"}
+    return {op: getattr(kind, f"_{names.get(op, op.name.lower())}") for op in Op if op is not Op.SUBJECT}
+
+
+Instant.operations = operations_of(Instant)

@@ -156,7 +156,7 @@ class Jobs:
         only_while = for_subject(workable) if self._pausing and mode != "finish" else None
         mode = mode if only_while and not self._hands_over else "resume"
         work = Wait(
-            for_subject(lambda _, task: tasks.times[task]), only_while, mode, "work", self._hindrances
+            for_subject(lambda _, task: tasks.times[task]), only_while, mode, "work", watch=self._hindrances
         )
         changed = Upon(
             ("damage", "repair", MAINS_BACK), for_subject(matters), lambda _, task: tasks.site(task)
