@@ -42,7 +42,7 @@ class Fingerprints(ABC):
     def changed_fields(self, thing: Any) -> dict[int, Any]:
         """A dataclass's values by their position. Defaults are left out, so that fields can be appended."""
         changed = {}
-        for position, (name, default, factory) in enumerate(_compared_fields(type(thing))):
+        for position, (name, default, factory) in enumerate(_compared_fields(thing.__class__)):
             value, default = getattr(thing, name), factory() if factory else default
             # Most fields of a large network's nodes and links are these, which need no hash.
             if value is default or (type(value) is type(default) is dict and not (value or default)):
