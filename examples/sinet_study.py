@@ -1,4 +1,4 @@
-"""The study in docs/guides/sinet-study.md: which crews, depots and spares? It takes minutes."""
+"""The study in docs/guides/sinet-study.md: which crews, depots and spares?"""
 
 import aftershock as ash
 
@@ -20,7 +20,7 @@ def show(question, *alternatives, seed=1):
         ", ".join(f"{depot} {held}" for depot, held in bases.items()): set_up(**bases)
         for bases in alternatives
     }
-    found = ash.compare(models, 5_000, horizon="1 yr", seed=seed, workers=2)
+    found = ash.compare(models, 5_000, horizon="1 yr", seed=seed)
     print(question)
     for name, result in found.results.items():
         gap = found.differences.get(name, {}).get("cost a year")

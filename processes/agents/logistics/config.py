@@ -23,12 +23,13 @@ class Stock:
     Parameters
     ----------
     level : int
-        The number of spares at the start of an episode, and the level S up to which the depot orders.
+        The number of spares at the start of an episode, and the level S up to which the depot orders. With
+        0 it orders only what a job needs, and nothing if it has neither crews nor other stock.
     lead_time : duration
         How long an order takes to arrive, such as "5 d".
     reorder_at : int, optional
-        The depot orders when the spares on hand and on order fall to this number s, or when a job is short
-        of them. By default it is `level - 1`, so that it orders at each use.
+        The depot orders when the spares on hand and on order, less back-orders, fall to this number s, or
+        when a job is short of them. By default it is `level - 1`, so that it orders at each use.
     price : float, default 0.0
         The cost of each spare that a job takes.
     yearly : float, default 0.0
@@ -126,7 +127,8 @@ class Team:
         In km/h. Without a speed or a table of times, they travel in no time.
     shift : str, optional
         Their weekly hours, such as "Mon-Fri 08:00-18:00; Sat 22:00-06:00". By default they are always on
-        duty. Off duty a crew stops where it is, and keeps its job.
+        duty. Off duty a crew stops where it is, and keeps its job unless that is handed over. A job goes to
+        the shift that would finish it soonest, even if that has yet to begin.
     mobilisation : duration, optional
         The time from the start of an episode until they are available, such as "4 d". By default none.
     kit : mapping of str to int, optional
@@ -284,13 +286,16 @@ class Travel:
 class Closure:
     """An area that closes at any damage in it. While it is closed, `Logistics` starts no job there.
 
+    No trip may touch it either: crews go round it where there is a way, and otherwise wait.
+
     Parameters
     ----------
     reopens : duration
         The time from the disaster's last stage until it opens, such as "2 d". More damage in the area
         starts this time again.
     area : footprint or sequence, optional
-        A footprint such as a `Disk`, or the ids of components. By default it is the whole network.
+        A footprint such as a `Disk`, or the ids of components. By default work stops on the whole network,
+        but travel does not.
 
     Examples
     --------
