@@ -87,10 +87,15 @@ class ComparingJob(SimPyJob):
         max_events = _MORE_EVENTS * event_limit(self.model, self.max_events)
         return replace(CompiledJob(**self.__getstate__()), max_events=max_events)
 
+    @cached_property
+    def _log(self) -> "_SimPyLog":
+        return _SimPyLog(self.compiled.engine.numbers, self.model)
+
     def compare(self, runs: range) -> tuple[Batch, EngineComparison]:
         disasters = self.model.sources.rate * (self.length or 0)
         require_memory(f"a horizon with about {disasters:,.0f} disasters", _BYTES_A_DISASTER * disasters)
-        log, counts = _SimPyLog(self.compiled.engine.numbers, self.model), list[int]()
+        log, counts = self._log, list[int]()
+        log.clear()
         in_events: EngineDifference | None = None
 
         def compare_events() -> None:
@@ -160,9 +165,9 @@ class _SimPyLog:
         # A move holds whole states, so on a large network few can be kept.
         self._numbers, self._most_kept = numbers, _COMPONENTS_KEPT // max(model.network.size, 1_000)
         self._known: dict[Move, tuple[bytes, int]] = {}
-        self._clear()
+        self.clear()
 
-    def _clear(self) -> None:
+    def clear(self) -> None:
         self._rows, self._times, self._sizes = bytearray(), array("d"), array("q")
         self.counts: list[int] = []
         """The events of each run."""
@@ -185,7 +190,7 @@ class _SimPyLog:
         """The rows of the `runs` that were noted since the last call."""
         numbers = np.frombuffer(self._rows).reshape(-1, WIDTH - 2)
         rows = np.column_stack([np.repeat(runs, self.counts), np.repeat(self._times, self._sizes), numbers])
-        self._clear()
+        self.clear()
         return rows
 
     def _learn(self, move: Move) -> tuple[bytes, int]:
