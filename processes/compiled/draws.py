@@ -5,7 +5,7 @@ import numpy as np
 from aftershock.processes.compiled.run import Run
 from aftershock.processes.compiled.timers import Time, as_time
 from aftershock.sim.core.jit import Floats, Ints, inner_kernel
-from aftershock.sim.core.random_streams import agent_key, subkey, uniform_at
+from aftershock.sim.core.random_streams import agent_key, subkey, uniform_at, wait_key
 from aftershock.sim.core.structs import Struct
 from aftershock.sim.timing.variates import FIXED, draw_seconds
 
@@ -47,8 +47,8 @@ def next_uniform(run: Run, choices: StreamUses, stream: int) -> float:
 @inner_kernel
 def open_wait(run: Run, waits: StreamUses, stream: int) -> None:
     """Point `run.random` at the stream of the next wait of this name."""
-    key = subkey(subkey(waits.keys[stream], run.number), waits.subjects[stream])
-    run.random.key, run.random.count = subkey(key, _use(run, waits, stream)), 0
+    key = wait_key(waits.keys[stream], run.number, waits.subjects[stream], _use(run, waits, stream))
+    run.random.key, run.random.count = key, 0
 
 
 @inner_kernel

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 from aftershock.processes.compiled.run import Run
 from aftershock.processes.model import Model
-from aftershock.sim.core.code_origin import is_ours
 from aftershock.sim.core.structs import Handler, Struct
 from aftershock.sim.timing.durations import Duration, DurationLike, duration
 
@@ -26,10 +25,10 @@ class SharedTables:
     def law(self, length: DurationLike) -> int:
         """Where the law of this duration begins in `laws`."""
         if (length := duration(length)) not in self._places:
-            if length.law is None or not is_ours(type(length).__module__):
+            if length.kernel_law is None:
                 raise NotCompilableError(f"the duration {length}, which only Python can draw")
             self._places[length] = len(self.laws)
-            self.laws += length.law
+            self.laws += length.kernel_law.tolist()
         return self._places[length]
 
     def name(self, agent: str) -> int:

@@ -9,6 +9,7 @@ from aftershock.sim.networks.state import Event, State
 
 Amounts = Mapping[str, float]
 Row = tuple[float, ...]
+_ZEROS = repeat(0.0)
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,8 @@ class Rewards:
         self.specs.append(spec)
 
     def rates(self, state: State) -> Row:
+        if len(self.over_time) == 1:
+            return tuple(map(self.over_time[0](state).get, self.by_name, _ZEROS))
         return self._row([meter(state) for meter in self.over_time])
 
     def counts(self, events: Iterable[tuple[str, Event, State]]) -> list[Row]:
@@ -88,7 +91,7 @@ class Rewards:
 
     def _row(self, parts: list[Amounts]) -> Row:
         if len(parts) == 1:
-            return tuple(map(parts[0].get, self.by_name, repeat(0.0)))
+            return tuple(map(parts[0].get, self.by_name, _ZEROS))
         row = dict.fromkeys(self.by_name, 0.0)
         for amounts in parts:
             for name, amount in amounts.items():

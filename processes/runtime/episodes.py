@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import repeat
-from operator import add, mul
+from operator import add
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
@@ -135,19 +134,21 @@ class _RewardTotals:
         self._timed, self._counted = [0.0] * width, [0.0] * width
 
     def add(self, time: float, move: Move) -> None:
-        self._until(time)
+        if time > self._since:
+            self._until(time)
         self._rates = move.target.rates or self._rates
         for row in move.counts:
             self._counted = list(map(add, self._counted, row))
 
     def total(self, time: float) -> Row:
-        self._until(time)
+        self._until(max(time, self._since))
         return tuple(map(add, self._timed, self._counted))
 
     def _until(self, time: float) -> None:
-        if time > self._since:
-            self._timed = list(map(add, self._timed, map(mul, self._rates, repeat(time - self._since))))
-            self._since = time
+        span, self._since, timed = time - self._since, time, self._timed
+        for column, rate in enumerate(self._rates):
+            if rate:
+                timed[column] += rate * span
 
 
 def _reward_totals(model: Model) -> _RewardTotals | None:

@@ -6,7 +6,7 @@ from aftershock.processes.model import Model, require_agent_model
 from aftershock.processes.runtime.runs import CachedRun, LiveRun
 from aftershock.processes.runtime.transition_cache import CACHE_CAPACITY, Move, TransitionCache
 from aftershock.processes.semantics.compiler import Program
-from aftershock.sim.core.random_streams import Streams
+from aftershock.sim.core.random_streams import StreamCursor, Streams
 
 MAX_EVENTS = 100_000
 _EVENTS_A_COMPONENT = 20
@@ -43,12 +43,13 @@ class Interpreter:
         self.max_events = event_limit(model, max_events)
         self.program = Program(model.processes(long_run=long_run))
         self.cache = TransitionCache(self.program, model.gauge, model.meters, room, logged=logged)
+        self._cursor = StreamCursor()
         size = model.network.size * (5 if self.program.has_settled else 1)
         self._kind = LiveRun if size > _MOST_CACHED or self.program.reads_clock else CachedRun
 
     def play(self, run: int, horizon: float | None = None) -> Iterator[tuple[float, Move]]:
         """Each move of run number `run`, with its time in seconds, to the episode's end or the horizon."""
-        streams = Streams(self.seed, run)
+        streams = Streams(self.seed, run, self._cursor)
         return self._kind(self.model, self.cache, streams, self.long_run, self.max_events).moves(horizon)
 
 

@@ -58,11 +58,12 @@ class LiveProcess:
 class LiveTimer:
     """Its times are in ticks. While it is paused, it has NEVER plus the time left as its `due`."""
 
-    __slots__ = ("due", "duration", "frame", "length", "name", "process")
+    __slots__ = ("due", "duration", "frame", "is_paused", "length", "name", "process")
     frame: Frame
 
     def __init__(self, process: LiveProcess, length: Duration, name: WaitName, ticks: int, due: int) -> None:
         self.process, self.duration, self.name, self.length, self.due = process, length, name, ticks, due
+        self.is_paused = False
 
 
 class LiveMachine(Instant):
@@ -100,20 +101,24 @@ class LiveMachine(Instant):
     def end_next_wait(self) -> None:
         """The one that `soonest` has just found."""
         timer = heapq.heappop(self._heap)[-1]
+        frame = timer.frame
         self._forget(timer)
-        self._turn_to(timer.process, timer.frame)
-        self.run_to_rest(timer.frame[0].next)
+        self._turn_to(timer.process, frame)
+        self.run_to_rest(frame[0].next)
 
     def run_to_rest(self, step: Step | None) -> None:
         self.run(step)
-        timers, state = self._to_review, self.state
-        if self._pausable and (watched := [watch(state) for watch in self.program.watches]) != self._watched:
+        if not self._pausable:
+            return
+        timers, state, self._to_review = self._to_review, self.state, {}
+        if (watched := [watch(state) for watch in self.program.watches]) != self._watched:
             timers, self._watched = self._pausable, watched
-        for timer in list(timers) if timers else ():
+        for timer in timers:
             verb = timer.frame[0].verb
-            self._set_paused(timer, is_paused=not verb.only_while(state, *timer.process.subject))
-            if verb.watch:
-                self._to_review.pop(timer, None)
+            if timer.is_paused == bool(verb.only_while(state, *timer.process.subject)):
+                self._pause_or_resume(timer)
+            if not verb.watch:
+                self._to_review[timer] = None
 
     def ready(self, firsts: list[Step]) -> list[Frame]:
         frames: list[Frame] = [(step, READY, None) for step in firsts]
@@ -134,7 +139,8 @@ class LiveMachine(Instant):
     def _next_thread(self) -> Step | None:
         if self._starting:
             process, frame = self._starting.pop()
-            self._turn_to(process, frame)
+            self._process, self.subject, self.frames = process, process.subject, process.frames
+            self.at = place_of(frame, process.frames) if len(process.frames) > 1 else 0
             return frame[0]
         while self._woken:
             for frame in self._woken[0].frames:
@@ -167,7 +173,8 @@ class LiveMachine(Instant):
 
     def _wake_listeners(self, event: Event) -> None:
         kind, components, _ = event
-        for about in (None, *members(components)) if components else list(self._listeners):
+        named = (components.bit_length() - 1,) if components.bit_count() == 1 else members(components)
+        for about in (None, *named) if components else list(self._listeners):
             for process, frame in (
                 list(listeners.values()) if (listeners := self._listeners.get(about)) else ()
             ):
@@ -218,12 +225,12 @@ class LiveMachine(Instant):
             entry = timer.due, timer.process.order, timer.frame[0].number, next(self._serials), timer
             heapq.heappush(self._heap, entry)
 
-    def _set_paused(self, timer: LiveTimer, *, is_paused: bool) -> None:
-        now = self._chance.now
-        if timer.due >= NEVER and not is_paused:
+    def _pause_or_resume(self, timer: LiveTimer) -> None:
+        now, timer.is_paused = self._chance.now, not timer.is_paused
+        if timer.due >= NEVER and not timer.is_paused:
             timer.due += now - NEVER
             self._schedule(timer)
-        elif is_paused and now < timer.due < NEVER:  # A wait with nothing left ends all the same.
+        elif timer.is_paused and timer.due > now:  # A wait with nothing left ends all the same.
             mode, left = timer.frame[0].verb.interrupted, timer.due - now
             if mode == "redraw" and left < timer.length and timer.duration.ticks is None:
                 timer.length = self._chance.draw_ticks(timer.duration, timer.name, again=True)
@@ -231,6 +238,7 @@ class LiveMachine(Instant):
 
     def _forget(self, timer: LiveTimer) -> None:
         timer.due = -1
+        del timer.frame  # Without that cycle, the garbage collector has nothing to do.
         if self._pausable.pop(timer, 0) is None:
             self._to_review.pop(timer, None)
 
@@ -259,20 +267,37 @@ class LiveMachine(Instant):
                 return int(timer.due)
         raise no_stopwatch_error(step)
 
-    def _fork(self, step: Step) -> None:
-        self.frames[self.at : self.at + 1] = [(step, OPEN, None), *self.ready(list(step.branches.values()))]
+    def _fork(self, step: Step) -> Step:  # type: ignore[override]
+        """A branch that begins by listening stops there, so it needs no turn."""
+        branches, frames = list(step.branches.values()), self.frames
+        frames[self.at] = step, OPEN, None
+        while True:
+            self.at += 1
+            frames.insert(self.at, (first := branches.pop(0), READY, None))
+            if first.op is not Op.UPON or not branches:
+                break
+            self._upon(first)
+        if branches:
+            frames[self.at + 1 : self.at + 1] = self.ready(branches)
+        return first
 
     def _spawn(self, step: Step) -> None:  # type: ignore[override]
         (self.frames[self.at],) = self.ready([step.next])
         self._start(step.branches[0], ())
 
-    def _spawn_each(self, step: Step) -> None:
+    def _spawn_each(self, step: Step) -> Step | None:
         state, subjects = step.verb.action(self.state, *self.subject)
         self.adopt(state, step.agent)
-        frame = self.frames[self.at] = step.next, READY, None
-        self._starting.append((self._process, frame))
-        for subject in list(subjects)[::-1]:
+        if not (subjects := list(subjects)):
+            return step.next
+        if step.next.op is Op.END:
+            self._end(step.next)
+        else:
+            frame = self.frames[self.at] = step.next, READY, None
+            self._starting.append((self._process, frame))
+        for subject in reversed(subjects):
             self._start(step.branches[0].next, (subject,))
+        return None
 
     def _end(self, step: Step) -> None:
         self.frames.clear()

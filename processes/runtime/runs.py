@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from random import Random
 
 import simpy
 from simpy.core import EmptySchedule
@@ -25,12 +26,13 @@ from aftershock.processes.semantics.compiler import Step
 from aftershock.processes.semantics.configuration import wait_name_of
 from aftershock.sim.core.errors import LimitError
 from aftershock.sim.core.memory import HEADROOM, require_memory
-from aftershock.sim.core.random_streams import Streams, WaitName
+from aftershock.sim.core.random_streams import Stream, Streams, WaitName, wait_key
 from aftershock.sim.core.units import TICKS, UNITS, format_span, to_ticks
 from aftershock.sim.core.wording import count_of, short_list
 from aftershock.sim.networks.state import State, with_variable
 from aftershock.sim.timing.calendar import CalendarDuration, Date
 from aftershock.sim.timing.durations import Duration
+from aftershock.sim.timing.variates import first_draw
 
 
 class _Environment(simpy.Environment):
@@ -50,6 +52,7 @@ class ActiveRun(ABC):
         self._timeout: simpy.Event | None = None
         self._timeout_tick, self._last_tick = NEVER, NEVER - 1
         self._unreported: list[Move] = []
+        self._redraws: dict[WaitName, Random] = {}
         self._events = self._disasters = 0
         self._time_of_last_reset: float = 0
 
@@ -97,7 +100,16 @@ class ActiveRun(ABC):
         self._act(action, agent)
 
     def draw_ticks(self, length: Duration, name: WaitName, *, again: bool = False) -> int:
-        random = self.streams.last_wait(name) if again else self.streams.next_wait(name)
+        """With `again`, the wait that has that name now is drawn anew."""
+        if again:
+            random = self._redraws[name]
+        else:
+            place = self.streams.next_wait(name)
+            if length.kernel_law is not None and not self.cache.program.has_redraws:
+                return max(to_ticks(first_draw(length.kernel_law, self.streams.cursor, *place)), 1)
+            random = Stream(wait_key(*place))
+            if self.cache.program.has_redraws:
+                self._redraws[name] = random
         if isinstance(length, CalendarDuration):
             return length.ticks_from(self._opening_date.after(self.now), random)
         return length.draw_ticks(random)

@@ -94,6 +94,7 @@ class Program:
         """The kinds of event that some process may wait for."""
         waits = [step.verb for step in self.steps if step.op is Op.WAIT]
         self.has_restarts = any(wait.interrupted != "resume" for wait in waits)
+        self.has_redraws = any(wait.interrupted == "redraw" for wait in waits)
         self.has_pauses = any(wait.only_while for wait in waits)
         self.watches = list(dict.fromkeys(wait.watch for wait in waits if wait.watch))
         conditions = [step.verb for step in self.steps if step.op is Op.UNTIL]
@@ -189,6 +190,6 @@ def _waits(step: Step) -> bool:
 
 
 def _past_passes(step: Step) -> Step:
-    while step.op is Op.PASS:
+    while step.op is Op.PASS or (step.op is Op.COUNT and step.verb.times is None):
         step = step.next
     return step

@@ -51,7 +51,8 @@ def members(bits: int) -> Iterator[int]:
 def member_array(bits: int) -> Ints:
     """The members in order, in a time that does not grow with their number times the size of the set."""
     raw = np.frombuffer(bits.to_bytes(8 * words_for(bits.bit_length()), "little"), dtype=np.int64)
-    return _members_of(raw)
+    _list_members(raw, found := np.empty(bits.bit_count(), dtype=np.int64))
+    return found
 
 
 def members_by_row(rows: Ints) -> tuple[Ints, Ints]:
@@ -59,7 +60,8 @@ def members_by_row(rows: Ints) -> tuple[Ints, Ints]:
     counts = np.bitwise_count(rows.view(np.uint64)).sum(axis=1, dtype=np.int64)
     # Read-only, as in `member_array`, so that the kernel is compiled once.
     words = np.frombuffer(rows.tobytes(), dtype=np.int64)
-    return counts, _members_of(words) - (64 * rows.shape[1] * np.arange(len(rows))).repeat(counts)
+    _list_members(words, found := np.empty(counts.sum(), dtype=np.int64))
+    return counts, found - (64 * rows.shape[1] * np.arange(len(rows))).repeat(counts)
 
 
 def from_members(indices: Ints) -> int:
@@ -68,17 +70,13 @@ def from_members(indices: Ints) -> int:
 
 
 @kernel
-def _members_of(row: Ints) -> Ints:
+def _list_members(row: Ints, found: Ints) -> None:
+    """An array that a kernel returned would take longer to hand over than to fill."""
     count = 0
-    for word in row:
-        while word:
-            word, count = word ^ np.int64(1) << trailing_zeros(word), count + 1
-    found, count = np.empty(count, dtype=np.int64), 0
     for place, word in enumerate(row):
         while word:
             found[count] = 64 * place + trailing_zeros(word)
             word, count = word ^ np.int64(1) << trailing_zeros(word), count + 1
-    return found
 
 
 @kernel

@@ -85,27 +85,26 @@ WaitName = tuple[str, str, int]
 class Streams(dict[str, Random]):
     """The streams of one run. An agent's choices come from the one under its name."""
 
-    def __init__(self, seed: int, run: int) -> None:
+    def __init__(self, seed: int, run: int, cursor: "StreamCursor | None" = None) -> None:
         self._seed, self._run = seed, run
-        self._waits: dict[WaitName, tuple[int, int, Random]] = {}
+        self.cursor = cursor or StreamCursor()
+        """For kernels to draw with. Runs in one thread may share one."""
+        self._waits: dict[WaitName, int] = {}
 
     def __missing__(self, agent: str) -> Random:
         stream = self[agent] = Stream(subkey(agent_key(self._seed, agent), self._run))
         return stream
 
-    def next_wait(self, name: WaitName) -> Random:
-        """Each wait has a stream to itself, so the n-th of a name is as long whatever else has happened."""
-        if known := self._waits.get(name):
-            key, number, _ = known
-        else:
-            agent, purpose, subject = name
-            key, number = subkey(subkey(agent_key(self._seed, agent, purpose), self._run), subject), 0
-        stream = Stream(subkey(key, number))
-        self._waits[name] = key, number + 1, stream
-        return stream
+    def next_wait(self, name: WaitName) -> tuple[int, int, int, int]:
+        """The arguments of `wait_key`."""
+        number = self._waits[name] = self._waits.get(name, -1) + 1
+        return agent_key(self._seed, name[0], name[1]), self._run & _WORD >> 1, name[2], number
 
-    def last_wait(self, name: WaitName) -> Random:
-        return self._waits[name][2]
+
+@inner_kernel
+def wait_key(key: int, run: int, subject: int, number: int) -> int:
+    """Each wait has a stream to itself, so the n-th of a name is as long whatever else has happened."""
+    return subkey(subkey(subkey(key, run), subject), number)
 
 
 class StreamCursor(Struct):

@@ -9,9 +9,13 @@ from functools import cached_property
 from random import Random
 from typing import Any
 
+import numpy as np
+
 from aftershock.sim.core.arguments import checked_strictly
 from aftershock.sim.core.checks import check_choice, check_finite, check_int, check_positive
+from aftershock.sim.core.code_origin import is_ours
 from aftershock.sim.core.errors import ModelError
+from aftershock.sim.core.jit import Floats
 from aftershock.sim.core.units import UNITS, Span, as_typed, canonical_unit, format_span, seconds, to_ticks
 from aftershock.sim.core.wording import describe_value
 from aftershock.sim.timing import variates
@@ -57,6 +61,11 @@ class Duration:
     def law(self) -> tuple[float, ...] | None:
         """Its `terms`, as `draw_seconds` takes them."""
         return None if (terms := self.terms()) is None else variates.law_of(terms)
+
+    @cached_property
+    def kernel_law(self) -> Floats | None:
+        """The `law`, unless a subclass of a user's may draw in its own way."""
+        return None if self.law is None or not is_ours(type(self).__module__) else np.array(self.law, float)
 
     def sample(self, random: Random) -> float:
         if self.law is None:

@@ -72,11 +72,12 @@ class Dispatcher:
             return Noting(status.short & wanted, status.holder & wanted, status.missed)
         if not (free := self._everyone & ~(status.busy | status.off | status.unready)):
             return None
-        wanted &= ~self._access.closed_tasks(status)
+        if status.closed:
+            wanted &= ~self._access.closed_tasks(status)
         hands_over = plan.interrupted == "hand_over"
         if self.minds_hand_overs and hands_over and (relief := self._relief(state, free, wanted)):
             return Sending(relief)
-        waiting = wanted & ~(status.taken | state.claimed)
+        waiting = wanted ^ wanted & (status.taken | state.claimed)
         if waiting >> plan.network.size:
             waiting &= ~(state.failed << plan.network.size)
         if self._has_survey:

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from aftershock.processes.agents.logistics import stores
 from aftershock.processes.agents.logistics.dispatch import Dispatcher, Noting, Sending
 from aftershock.processes.agents.logistics.state import (
@@ -58,7 +60,9 @@ class Jobs:
         phases = self._plan.travel.phases
         self._random_trip = partial(scale_duration, Erlang(phases, "1 s")) if phases else fixed_seconds
         self._hands_over = self._plan.interrupted == "hand_over"
-        self._size = self._plan.network.size
+        self._crew_names = [crew.name for crew in self._plan.crews]
+        self._size, tasks = self._plan.network.size, self._plan.tasks
+        self._crews_needed = np.array([*(kind.crews for kind in tasks.kinds), 0])[tasks.kind_numbers].tolist()
 
     def dispatch_loop(self) -> Process:
         def has_parts(state: State, crew: int) -> bool:
@@ -124,7 +128,9 @@ class Jobs:
             status = access.read(state)
             if status.off and status.off >> status.tasks.index(task) & 1:
                 return False
-            return not (status.relieving | access.closed_tasks(status)) >> task & 1
+            return not (
+                status.relieving >> task & 1 or (status.closed and access.closed_tasks(status) >> task & 1)
+            )
 
         def begin(state: State, task: int) -> State:
             status = access.read(state)
@@ -176,7 +182,7 @@ class Jobs:
     def _send(self, state: State, step: Sending) -> State:
         task, trips, fetching = step.assignment
         status, bit, site = self._access.read(state), 1 << task, self._plan.tasks.site(task)
-        state = state._replace(claimed=state.claimed | bit) if task < self._size else state
+        state = _with_claimed(state, state.claimed | bit) if task < self._size else state
         state = state.announce(SEND if task < self._size else SEND_GENERATOR, 1 << site, self._names(trips))
         if fetching.unloads or fetching.stops:
             state = stores.take_parts(self._access, self._plan, state, step.assignment)
@@ -239,11 +245,15 @@ class Jobs:
         status, keep = self._access.read(state), ~(1 << task)
         crews = self._crews_of(status, task)
         state = self._recall(state, task) if self._hands_over else state
-        sets = ("taken", "reached", "started", "relieving", "missed", "known")
-        state = self._free(
-            state, crews, **{name: own & keep for name in sets if (own := getattr(status, name))}
-        )
-        state = state._replace(claimed=state.claimed & keep)
+        changes = {
+            "taken": status.taken & keep,
+            "reached": status.reached & keep,
+            "started": status.started & keep,
+        }
+        if status.relieving or status.missed or status.known:
+            changes |= {name: getattr(status, name) & keep for name in ("relieving", "missed", "known")}
+        state = self._free(state, crews, **changes)
+        state = _with_claimed(state, state.claimed & keep)
         return state.announce(FREE, 1 << self._plan.tasks.site(task), self._names(crews))
 
     def _set_off(
@@ -297,7 +307,11 @@ class Jobs:
         )
 
     def _crews_of(self, status: LogisticsState, task: int) -> list[int]:
-        return status.crews_of(task, self._plan.tasks.kind(task).crews)
+        return status.crews_of(task, self._crews_needed[task])
 
     def _names(self, crews: Iterable[int]) -> tuple[str, ...]:
-        return tuple([self._plan.crews[crew].name for crew in crews])
+        return tuple(map(self._crew_names.__getitem__, crews))
+
+
+def _with_claimed(state: State, claimed: int) -> State:
+    return State(state.failed, claimed, *state[2:])

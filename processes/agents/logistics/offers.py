@@ -61,7 +61,7 @@ class Offers:
         by_roster: dict[int, list[CrewGroup]] = {}
         for (team, place, kit), some in alike.items():
             by_roster.setdefault(self._plan.crews[team].roster, []).append(CrewGroup(team, place, kit, some))
-        return dict(sorted(by_roster.items()))
+        return dict(sorted(by_roster.items())) if len(by_roster) > 1 else by_roster
 
     def supplied(self, status: LogisticsState, groups: list[CrewGroup]) -> int:
         """The tasks for which one of these crews is able, and can get all the parts from stock."""
@@ -85,6 +85,10 @@ class Offers:
         """
         plan = self._plan
         kind, site = plan.tasks.kind(task), plan.tasks.site(task)
+        if len(groups) == kind.crews == 1 and not kind.parts:  # The usual case, in a third of the time.
+            team, place, _, (crew, *_) = groups[0]
+            seconds = plan.trip(crew, place, site, status.closed) if plan.able[team] >> task & 1 else math.inf
+            return Assignment(task, {crew: seconds}, Fetching(seconds)) if seconds < math.inf else None
         able = [group for group in groups if plan.able[group.team] >> task & 1]
         if not able:
             return None

@@ -101,12 +101,15 @@ class Priorities:
     def _least_travel(self, groups: list[CrewGroup], tasks: Ints) -> Floats:
         """Seconds that no offer can beat. A table's times may be shorter by way of a depot than direct."""
         plan = self.plan
-        starts = {(group.place, plan.crews[group.team].speed or 0.0) for group in groups}
-        if plan.travel.by == "table" or len(tasks) == 1 or not all(speed for _, speed in starts):
+        if plan.travel.by == "table" or len(tasks) == 1:
             return np.zeros(len(tasks))
-        sites = tasks - plan.network.size if tasks[0] >= plan.network.size else tasks
-        times = [plan.roads.lengths(place, sites) * 3600 / speed for place, speed in starts]
-        return np.asarray(np.min(times, axis=0)) if len(times) > 1 else times[0]
+        sites, least = tasks - plan.network.size if tasks.item(0) >= plan.network.size else tasks, None
+        for place, speed in {(group.place, plan.crews[group.team].speed) for group in groups}:
+            if not speed:
+                return np.zeros(len(tasks))
+            times = plan.roads.lengths(place, sites) * (3600 / speed)
+            least = times if least is None else np.minimum(least, times, out=least)
+        return np.zeros(len(tasks)) if least is None else least
 
 
 def _least(
@@ -114,16 +117,19 @@ def _least(
 ) -> Assignment | None:
     """The offer with the least score, by branch and bound. A tie goes to the first task.
 
-    No score is below its bound, and a task with an infinite bound is left out.
+    No score is below its bound, and a task whose bound is infinite is left out. The `bounds` are used up.
     """
-    bounds, scored, best, limit = bounds.copy(), [], math.inf, math.inf
-    while (bound := bounds.item(at := int(bounds.argmin()))) < math.inf and bound <= limit:
-        bounds[at] = math.inf
-        if offer := assign(tasks.item(at)):
-            scored.append((at, value := score(offer, at), offer))
-            best = min(best, value)
-            limit = best + TIE * abs(best)
-            if value <= limit and bounds.min() <= limit:  # A later task that can only tie has lost.
-                later = bounds[at:]
+    scored, best, limit = [], math.inf, math.inf
+    at = int(bounds.argmin())
+    while bounds.item(at) <= limit and bounds.item(at) < math.inf:
+        bounds[at], tried = math.inf, at
+        at = int(bounds.argmin())
+        if offer := assign(tasks.item(tried)):
+            scored.append((tried, value := score(offer, tried), offer))
+            if value < best:
+                best, limit = value, value + TIE * abs(value)
+            if value <= limit and bounds.item(at) <= limit:  # A later task that can only tie has lost.
+                later = bounds[tried:]
                 later[later >= best] = math.inf
-    return min((one for one in scored if one[1] <= limit), default=(0, 0, None))[2]
+                at = int(bounds.argmin())
+    return next((offer for _, value, offer in sorted(scored) if value <= limit), None)

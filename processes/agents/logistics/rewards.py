@@ -89,27 +89,29 @@ def add_rewards(setting: Setting, plan: LogisticsTables, access: StateAccess, lo
     prices = prices_of(plan)
     intact, standing, wages = gauge.intact, _standing_cost(plan), wages_of(plan)
 
+    travel, work, idle, waiting, costs = (spec.name for spec in (TRAVEL, WORK, IDLE, WAITING, COST))
+
     def rates(state: State) -> Amounts:
         status = access.read(state)
         travelling, working = status.travelling & ~(status.off | status.barred), status.working
-        in_hand = (
-            state.claimed ^ state.claimed & status.taken | status.started ^ status.started & status.relieving
-        )
+        in_hand = status.started ^ status.started & status.relieving if status.relieving else status.started
         if plan.interrupted != "finish" and (status.closed or working & status.off):
             closed = access.closed_tasks(status)
             for crew in members(working if closed else working & status.off):
                 if status.off >> crew & 1 or closed >> status.tasks[crew] & 1:
                     working, in_hand = working & ~(1 << crew), in_hand & ~(1 << status.tasks[crew])
+        if state.claimed != status.taken:  # A pool of crews has these in hand.
+            in_hand |= state.claimed & ~status.taken
         active, cost = travelling | working, 0.0
         for hourly, crews in wages.items():
             cost += hourly * (active & crews).bit_count()
         cost += loss_cost and loss_cost * max(gauge.sign * (gauge(state) - intact), 0)
         return {
-            TRAVEL.name: travelling.bit_count(),
-            WORK.name: working.bit_count(),
-            IDLE.name: (everyone & ~(status.off | status.unready | active)).bit_count() * is_under_way(state),
-            WAITING.name: (state.failed ^ state.failed & in_hand).bit_count(),
-            COST.name: cost / 3600,
+            travel: travelling.bit_count(),
+            work: working.bit_count(),
+            idle: (everyone & ~(status.off | status.unready | active)).bit_count() * is_under_way(state),
+            waiting: (state.failed ^ state.failed & in_hand).bit_count(),
+            costs: cost / 3600,
         }
 
     def price(event: Event, state: State) -> Amounts:

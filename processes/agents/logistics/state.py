@@ -75,7 +75,7 @@ class LogisticsState(NamedTuple):
         )
 
 
-_PLACES = {name: place for place, name in enumerate(LogisticsState._fields)}
+_FIELDS = LogisticsState._fields
 _new = tuple.__new__
 
 
@@ -108,10 +108,7 @@ class StateAccess:
         return self.initial
 
     def write(self, state: State, **changes: Any) -> State:
-        fields: list[Any] = list(self.read(state))
-        for name, value in changes.items():
-            fields[_PLACES[name]] = value
-        status = _new(LogisticsState, fields)
+        status = _new(LogisticsState, map(changes.get, _FIELDS, self.read(state)))
         return with_variable(state, _VARIABLE, status if status.busy or status != self.initial else 0)
 
     def open_tasks(self, state: State) -> int:
