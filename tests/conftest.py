@@ -3,6 +3,8 @@ import signal
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from aftershock.processes.compiled.engine import _CompileListener
+
 
 def pytest_addoption(parser):
     parser.addoption(
@@ -15,6 +17,8 @@ def pytest_configure(config):
     # A script's background job inherits an ignored SIGINT, with which the tests of Ctrl-C would never end.
     if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+    # Whichever test came first would get the notice that kernels are compiling.
+    _CompileListener.has_spoken = True
     # Derandomised: every run tries the same examples, so a statistical test fails for all or for none.
     settings.register_profile(
         "seeded",

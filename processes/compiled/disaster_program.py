@@ -147,8 +147,8 @@ class ProgramTranslation:
         match action := step.verb.action:
             case lifecycle.BeginDisaster():
                 return (BEGIN,)
-            case strikes.Fail() | strikes.Repair():
-                return FAIL if isinstance(action, strikes.Fail) else REPAIR, self._set([action.components])
+            case strikes.FailSet() | strikes.RepairSet():
+                return FAIL if isinstance(action, strikes.FailSet) else REPAIR, self._set([action.components])
         for known, op in _PLAIN_ACTIONS.items():
             if action is known:
                 return (op,)

@@ -18,7 +18,7 @@ from aftershock.processes.compiled.crews import CompiledCrews
 from aftershock.processes.compiled.dependence import CompiledDependence
 from aftershock.processes.compiled.disasters import CompiledDisasters
 from aftershock.processes.compiled.event_log import EventNumbers, LoggedEvent
-from aftershock.processes.compiled.event_loop import Batch, EventLoop, advance
+from aftershock.processes.compiled.event_loop import EventLoop, RunBatch, advance
 from aftershock.processes.compiled.logistics.setup import CompiledLogistics
 from aftershock.processes.compiled.power import CompiledPower
 from aftershock.processes.compiled.run import OUT_OF_ROOM, Run
@@ -75,6 +75,8 @@ class ModelTables:
         if model.gauge.tracker() is None:
             raise NotCompilableError(f"the metric {model.gauge.name}, which is written in Python")
         self.laws = np.array(shared.laws, float)
+        self.room, self.points_a_run = _FIRST_ROOM, 16
+        """What earlier runs have needed, as a first guess for later ones."""
 
 
 def _without_name(process: Process) -> Process:
@@ -106,7 +108,7 @@ class CompiledEngine:
         self.poll: Callable[[], None] = lambda: None
         """It is called now and then during a batch, and may raise to stop that."""
         self._tables = tables_of(model, long_run=long_run)
-        self._room, self._points = _FIRST_ROOM, 0
+        self._room = self._tables.room
         with _notice_of_compiling():
             self._loop = self._new_loop()
             advance(self._loop, 0)
@@ -143,15 +145,14 @@ class CompiledEngine:
     def numbers(self) -> EventNumbers:
         return EventNumbers(self.model, self._tables.shared.names)
 
-    def _rewards(self, batch: Batch) -> Floats:
+    def _rewards(self, batch: RunBatch) -> Floats:
         return batch.rewards.reshape(batch.runs, len(self.model.meters.by_name))[: batch.done]
 
-    def _play(self, runs: range, horizon: float | None, *, logged: bool = False) -> Batch:
-        """A run that needs more room than it has is given that, and begun again."""
+    def _play(self, runs: range, horizon: float | None, *, logged: bool = False) -> RunBatch:
         count, width = len(runs), len(self.model.meters.by_name)
-        points = 0 if self.long_run else max(self._points * count * 5 // 4, 16 * count)
+        points = 1 + self._tables.points_a_run * count * 9 // 8
         batch = blank(
-            Batch,
+            RunBatch,
             count,
             first_run=runs.start,
             runs=count,
@@ -160,32 +161,31 @@ class CompiledEngine:
             times=np.empty(points),
             metrics=np.empty(points),
         )
+        last_tick = to_ticks(min(horizon or 0.0, 2 * LAST_SECOND))
         while True:
             loop, log = self._loop, self._loop.run.log
             loop.batch, log.is_on, loop.horizon = batch, logged, horizon or 0.0
-            loop.horizon_seconds, loop.horizon_ticks = divmod(
-                to_ticks(min(horizon or 0.0, 2 * LAST_SECOND)), TICKS
-            )
+            loop.horizon_seconds, loop.horizon_ticks = divmod(last_tick, TICKS)
             advance(loop, _TIMERS_BETWEEN_POLLS)
+            has_failed = batch.is_begun and loop.run.failure
             if logged and log.count * events.WIDTH > len(log.rows):
                 log.rows = np.empty(2 * log.count * events.WIDTH)
-                batch.done, batch.logged, batch.is_begun = 0, 0, False
-            elif batch.is_begun and loop.run.failure == OUT_OF_ROOM:
-                self._make_room(batch)
-            elif batch.done == count or (batch.is_begun and loop.run.failure):
-                self._points = max(self._points, -(-batch.points // max(batch.done, 1)))
+                batch.done, batch.logged, batch.points, batch.is_begun = 0, 0, 0, False
+            elif has_failed == OUT_OF_ROOM:
+                self._make_room()
+                batch.is_begun = False
+            elif has_failed or batch.done == count:
+                self._tables.points_a_run = batch.points // max(batch.done, 1) + 1
                 return batch
+            elif batch.points == len(batch.times):
+                batch.times, batch.metrics = np.tile(batch.times, 3), np.tile(batch.metrics, 3)
             self.poll()
 
-    def _make_room(self, batch: Batch) -> None:
-        if not self.long_run and batch.points == len(batch.times):
-            more = np.empty(3 * len(batch.times))
-            batch.times, batch.metrics = np.append(batch.times, more), np.append(batch.metrics, more)
-        else:
-            log, self._room = self._loop.run.log, 4 * self._room
-            self._loop = self._new_loop()
-            self._loop.run.log = log
-        batch.is_begun = False
+    def _make_room(self) -> None:
+        """For more threads and orders. The run that ran out of room is begun again."""
+        log, self._room = self._loop.run.log, 4 * self._room
+        self._loop = self._new_loop()
+        self._loop.run.log, self._tables.room = log, self._room
 
     def _new_loop(self) -> EventLoop:
         model, tables, room = self.model, self._tables, self._room
@@ -214,7 +214,7 @@ class CompiledEngine:
         season = model.opening_season(self.long_run)
         return EventLoop(
             run=run,
-            batch=blank(Batch, 0),
+            batch=blank(RunBatch, 0),
             max_events=min(event_limit(model, self.max_events), 2**62),
             most_steps=STEPS_IN_AN_INSTANT,
             sign=model.gauge.sign,

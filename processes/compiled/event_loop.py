@@ -8,7 +8,6 @@ from aftershock.processes.compiled import events, timers
 from aftershock.processes.compiled import run as runs
 from aftershock.processes.compiled.run import (
     ENDLESS,
-    OUT_OF_ROOM,
     WEEK_SECONDS,
     Run,
     is_under_way,
@@ -23,7 +22,7 @@ from aftershock.sim.core.units import TICKS
 from aftershock.sim.metrics import tracker
 
 
-class Batch(Struct):
+class RunBatch(Struct):
     """Consecutive runs, and what has been measured of them."""
 
     first_run: int = 0
@@ -48,7 +47,7 @@ class Batch(Struct):
 
 class EventLoop(Struct):
     run: Run
-    batch: Batch
+    batch: RunBatch
     max_events: int
     most_steps: int
     sign: float
@@ -77,10 +76,10 @@ class EventLoop(Struct):
 
 @entry_kernel
 def advance(loop: EventLoop, most_timers: int) -> None:
-    """Go on until the batch is done, a run fails, or so many timers have ended."""
+    """Go on until the batch is done, a run fails, the curves are full, or so many timers have ended."""
     run, batch = loop.run, loop.batch
     for _ in range(most_timers):
-        if batch.done == batch.runs or (batch.is_begun and run.failure):
+        if batch.done == batch.runs or (batch.is_begun and run.failure) or batch.points == len(batch.times):
             return
         if not batch.is_begun:
             _begin(loop)
@@ -248,11 +247,8 @@ def _elapse(loop: EventLoop, until: float) -> None:
 def _add_point(loop: EventLoop, metric: float) -> None:
     batch = loop.batch
     _note_worst(loop, metric)
-    if batch.points == len(batch.times):
-        loop.run.failure = OUT_OF_ROOM
-    else:
-        batch.times[batch.points], batch.metrics[batch.points] = loop.run.time, metric
-        batch.points += 1
+    batch.times[batch.points], batch.metrics[batch.points] = loop.run.time, metric
+    batch.points += 1
 
 
 @inner_kernel
@@ -272,8 +268,6 @@ def _finish(loop: EventLoop) -> None:
         batch.mean_metric[done] /= loop.horizon
     else:
         _add_point(loop, loop.intact)
-    if run.failure:
-        return
     batch.disasters[done], batch.lengths[done], batch.firsts[done + 1] = run.disasters, run.time, batch.points
     for reward in range(width):
         batch.rewards[done * width + reward] = run.timed[reward] + run.counted[reward]

@@ -64,7 +64,7 @@ class Strike(Hit):
             return Draw(TimeDependent(DamageByAge(damage, self.by_time)), State.fail, repr(self))
         if damage.size > 1:
             return Draw(damage, State.fail, repr(self))
-        return act(Fail(damage.exposed), repr(self))
+        return act(FailSet(damage.exposed), repr(self))
 
     def _outlines(self, network: Network) -> list[OutlineChances]:
         damageable, outlines = network.of_kind(self.damages), _hit_sets(self.target, network)
@@ -91,7 +91,7 @@ class Fix(Agent):
     target: Target
 
     def expand(self, setting: Setting) -> Process:
-        return act(Repair(fixed_area(self.target, setting.network)), repr(self))
+        return act(RepairSet(fixed_area(self.target, setting.network)), repr(self))
 
     def __repr__(self) -> str:
         return f"fix({_format_target(self.target)})"
@@ -257,7 +257,7 @@ def fixed_area(target: Footprint | Iterable[Hashable], network: Network) -> int:
 
 
 @dataclass(frozen=True)
-class Fail:
+class FailSet:
     """The action of a strike that is certain."""
 
     components: int
@@ -267,7 +267,7 @@ class Fail:
 
 
 @dataclass(frozen=True)
-class Repair:
+class RepairSet:
     components: int
 
     def __call__(self, state: State) -> State:

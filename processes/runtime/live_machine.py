@@ -247,7 +247,7 @@ class LiveMachine(Instant):
         while self._starting and place_of(self._starting[-1][1], lost) >= 0:
             self._starting.pop()
         for frame in lost:
-            if frame[1] == TIMED:
+            if frame[1] == TIMED and frame[2].due >= 0:  # The winner's own frame is out of date.
                 self._forget(frame[2])
             elif frame[1] == LISTENING and id(frame) in self._listeners.get(frame[2], ()):
                 self._stop_listening(frame)
