@@ -77,7 +77,7 @@ def map_on_threads(
     job: ThreadedJob, batches: Sequence[range], count: int
 ) -> Generator[list[Any], None, None]:
     """The result of each batch, in order, several at a time. With a `count` of 1 no thread is started."""
-    tasks, step = _Tasks(batches, count), max(len(batches) // _FEWEST_REPORTS, 1)
+    tasks, step = _BatchGroups(batches, count), max(len(batches) // _FEWEST_REPORTS, 1)
     with closing(_here(job, tasks) if count == 1 else _on_threads(job, tasks, count)) as finished:
         for task in finished:
             tasks.pace = task.seconds / len(task.batches)
@@ -95,7 +95,7 @@ class _Finished(NamedTuple):
     seconds: float
 
 
-class _Tasks:
+class _BatchGroups:
     """The batches, in groups that take about `_TASK_SECONDS`."""
 
     def __init__(self, batches: Sequence[range], threads: int) -> None:
@@ -118,11 +118,11 @@ def _perform(job: ThreadedJob, batches: list[range]) -> _Finished:
     return _Finished(batches, job.several(batches), time.perf_counter() - started)
 
 
-def _here(job: ThreadedJob, tasks: _Tasks) -> Generator[_Finished, None, None]:
+def _here(job: ThreadedJob, tasks: _BatchGroups) -> Generator[_Finished, None, None]:
     return (_perform(job, batches) for batches in tasks)
 
 
-def _on_threads(job: ThreadedJob, tasks: _Tasks, count: int) -> Generator[_Finished, None, None]:
+def _on_threads(job: ThreadedJob, tasks: _BatchGroups, count: int) -> Generator[_Finished, None, None]:
     stopping = threading.Event()
     idle: SimpleQueue[ThreadedJob] = SimpleQueue()
 
