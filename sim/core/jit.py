@@ -8,7 +8,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite.binding import Linkage
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -29,7 +32,7 @@ def kernel(function: _Function) -> _Function:
 
 def entry_kernel(function: _Function) -> _Function:
     """A `kernel` that makes no arrays. It is how Python reaches the inner kernels."""
-    return cast(_Function, cached(numba.njit(nogil=True, **WITHOUT_ALLOCATION)(function), function))
+    return cast(_Function, cached(numba.njit(nogil=True, pipeline_class=WholeProgramCompiler, **WITHOUT_ALLOCATION)(function), function))
 
 
 def inner_kernel(function: _Function) -> _Function:
@@ -44,6 +47,23 @@ def cached(compiled: Any, function: Callable[..., Any]) -> Any:
         with suppress(RuntimeError):
             compiled._cache = _CalleeAwareCache(function)
     return compiled
+
+
+class WholeProgramCompiler(Compiler):  # type: ignore[misc]
+    """It gives a kernel private copies of all that it calls, so that LLVM may change how they are called."""
+
+    def compile_extra(self, function: FunctionType) -> Any:
+        self.state.library = _WholeProgram(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class _WholeProgram(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == Linkage.linkonce_odr:
+                function.linkage = "internal"
+        super()._optimize_final_module()
 
 
 class _CalleeAwareCache(FunctionCache):  # type: ignore[misc]

@@ -19,7 +19,7 @@ from numba.core.ccallback import CFunc
 from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 
-from aftershock.sim.core.jit import WITHOUT_ALLOCATION, Ints, cached
+from aftershock.sim.core.jit import WITHOUT_ALLOCATION, Ints, WholeProgramCompiler, cached
 
 _WORD = ir.IntType(64)
 _ADDRESS = _WORD.as_pointer()
@@ -264,7 +264,7 @@ def call_back(callbacks: Callbacks, number: int, first: int, second: int) -> int
 @cache
 def _compile(handler: Handler, kind: _StructType) -> Any:
     signature = (kind, types.int64, types.int64), types.int64
-    compiled = cached(CFunc(handler, signature, {}, dict(WITHOUT_ALLOCATION)), handler)
+    compiled = cached(CFunc(handler, signature, {}, dict(WITHOUT_ALLOCATION), WholeProgramCompiler), handler)
     compiled.compile()
     return compiled
 
