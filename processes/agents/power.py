@@ -93,6 +93,10 @@ class Power(NonRepairingAgent):
         )
         return cuts if self.within is None else self._near_damage(setting.network, self.within) & cuts
 
+    def has_yet_to_answer(self, state: State) -> bool:
+        """Whether it may be about to cut the mains, in answer to what has just happened."""
+        return bool(_just_cut(state) or (self.within is not None and state.failed != state.get(_SEEN)))
+
     def batteries(self, network: Network) -> list[Duration]:
         read = Memo(duration)
         if not isinstance(self.battery, Mapping):

@@ -158,4 +158,4 @@ def _end_job(pool: CrewPool, component: int, is_done: bool) -> None:
         repair(run, component)
     elif has(run, component, FAILED):
         record(run, events.DROP, component)
-    change(run, component, 0, CLAIMED, runs.CHANGED)
+    runs.release(run, component)

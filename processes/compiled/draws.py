@@ -15,27 +15,25 @@ class StreamUses(Struct):
 
     keys: Ints
     subjects: Ints
-    """For each stream of waits. Streams of choices have none."""
-    counts: Ints
-    serials: Ints
-    """The run that each count is of."""
+    """For each stream of waits. Without them, all have the one key, and their own numbers as subjects."""
+    uses: Ints
+    """Two numbers for each stream: the `serial` of the run that last used it, and how often it did."""
 
 
 def stream_uses(keys: list[int] | Ints, subjects: list[int] | Ints) -> StreamUses:
-    zeros = np.zeros(len(keys), np.int64)
-    return StreamUses(
-        keys=np.asarray(keys), subjects=np.asarray(subjects), counts=zeros, serials=zeros.copy()
-    )
+    return StreamUses(keys=np.asarray(keys), subjects=np.asarray(subjects), uses=np.zeros(2 * len(keys), int))
 
 
 def waits_for(seed: int, agent: str, purpose: str, subjects: int) -> StreamUses:
-    return stream_uses(np.full(subjects, agent_key(seed, agent, purpose)), np.arange(subjects))
+    keys = np.array([agent_key(seed, agent, purpose)])
+    return StreamUses(keys=keys, subjects=np.zeros(0, int), uses=np.zeros(2 * subjects, int))
 
 
 @inner_kernel
 def _use(run: Run, streams: StreamUses, stream: int) -> int:
-    count = int(streams.counts[stream]) if streams.serials[stream] == run.serial else 0
-    streams.counts[stream], streams.serials[stream] = count + 1, run.serial
+    uses = streams.uses
+    count = int(uses[2 * stream + 1]) if uses[2 * stream] == run.serial else 0
+    uses[2 * stream], uses[2 * stream + 1] = run.serial, count + 1
     return count
 
 
@@ -47,8 +45,10 @@ def next_uniform(run: Run, choices: StreamUses, stream: int) -> float:
 @inner_kernel
 def open_wait(run: Run, waits: StreamUses, stream: int) -> None:
     """Point `run.random` at the stream of the next wait of this name."""
-    key = wait_key(waits.keys[stream], run.number, waits.subjects[stream], _use(run, waits, stream))
-    run.random.key, run.random.count = key, 0
+    key, subject = (
+        (waits.keys[stream], waits.subjects[stream]) if len(waits.subjects) else (waits.keys[0], stream)
+    )
+    run.random.key, run.random.count = wait_key(key, run.number, subject, _use(run, waits, stream)), 0
 
 
 @inner_kernel

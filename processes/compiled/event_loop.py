@@ -120,7 +120,7 @@ def _reset(run: Run) -> None:
         run.status[component] = 0
     run.failed_count = run.unpowered_count = run.unsupplied_count = run.pooled_jobs = 0
     run.unfolding = run.pending = run.strikes = run.disasters = run.event_count = run.failure = 0
-    run.time, run.is_damaged, run.any_woken = 0.0, False, False
+    run.time, run.is_damaged, run.any_woken, run.are_mains_changing = 0.0, False, False, False
     for reward in range(len(run.timed)):
         run.timed[reward] = run.counted[reward] = 0.0
     for agent in range(len(run.woken)):

@@ -10,7 +10,7 @@ from aftershock.processes.compiled.run import UNPOWERED, UNSUPPLIED, Run, has, i
 from aftershock.processes.compiled.tables import NotCompilableError
 from aftershock.processes.model import Model
 from aftershock.sim.core.jit import Floats, Ints, inner_kernel
-from aftershock.sim.core.structs import Struct
+from aftershock.sim.core.structs import Struct, blank
 from aftershock.sim.metrics import tracker
 from aftershock.sim.metrics.servers import TIE
 from aftershock.sim.metrics.tracked_parts import pairs_tracker
@@ -32,6 +32,7 @@ class JobQueue(Struct):
     """By rank."""
     ranks: Ints
     ranking: Ints
+    """Both are empty if the order is the network's own, which spares two misses of the cache."""
     planned: tracker.MetricTracker
     """From `GREEDY` on: the network as it will be when the jobs in hand are done."""
     sign: float
@@ -41,10 +42,10 @@ class Shortlist(Struct):
     """The jobs whose scores may be the least. Scores within rounding of it tie, and the first job wins."""
 
     jobs: Ints
-    count: int = 0
     scores: Floats
+    count: int = 0
     rounds: Ints
-    """For each job, the `round` in which it last had a score."""
+    """For each job, the `round` in which it was last looked at."""
     round: int = 0
     least: float = math.inf
     limit: float = math.inf
@@ -56,7 +57,11 @@ class QueueTables:
         if (key := rule if isinstance(rule, str) else type(rule)) not in _RULES:
             raise NotCompilableError("a repair order or dispatch rule that is written in Python")
         self._model, self.rule = model, _RULES[key]
-        self._ranking = rule.ranking if isinstance(rule, Ranked) else np.arange(model.network.size)
+        self._ranking = (
+            rule.ranking
+            if isinstance(rule, Ranked) and (np.diff(rule.ranking) < 0).any()
+            else np.zeros(0, int)
+        )
         self._ranks = np.argsort(self._ranking)
 
     def new_queue(self, run: Run) -> JobQueue:
@@ -75,8 +80,9 @@ class QueueTables:
         )
 
 
-def new_shortlist(jobs: int) -> Shortlist:
-    return Shortlist(jobs=np.zeros(jobs, np.int64), scores=np.zeros(jobs), rounds=np.zeros(jobs, np.int64))
+def new_shortlist(jobs: int, repeats: int = 0) -> Shortlist:
+    """Each job may be entered once in a round, and there may be so many entries more."""
+    return blank(Shortlist, jobs + repeats)
 
 
 @inner_kernel
@@ -87,19 +93,24 @@ def reset_queue(queue: JobQueue) -> None:
 
 
 @inner_kernel
+def rank_of(queue: JobQueue, component: int) -> int:
+    return int(queue.ranks[component]) if len(queue.ranks) else component
+
+
+@inner_kernel
 def update_queue(queue: JobQueue, component: int, is_queued: bool) -> bool:
     """Take note of a component whose status has changed, and say whether it joined or left the queue."""
     if queue.rule >= GREEDY:
         is_off = queue.rule != GREEDY and has(queue.run, component, UNPOWERED | UNSUPPLIED)
         tracker.set_down(queue.planned, component, is_off or is_waiting(queue.run, component))
-    return include(queue.waiting, queue.ranks[component], is_queued)
+    return include(queue.waiting, rank_of(queue, component), is_queued)
 
 
 @inner_kernel
 def next_queued(queue: JobQueue, after: int) -> int:
     """The component that follows this one, or with `NONE` the first."""
-    rank = first_from(queue.waiting, 0 if after == NONE else queue.ranks[after] + 1)
-    return NONE if rank == NONE else int(queue.ranking[rank])
+    rank = first_from(queue.waiting, 0 if after == NONE else rank_of(queue, after) + 1)
+    return int(queue.ranking[rank]) if len(queue.ranking) and rank != NONE else rank
 
 
 @inner_kernel
@@ -124,22 +135,22 @@ def new_round(shortlist: Shortlist) -> None:
 
 
 @inner_kernel
-def is_scored(shortlist: Shortlist, job: int) -> bool:
-    return bool(shortlist.rounds[job] == shortlist.round)
+def is_new(shortlist: Shortlist, job: int) -> bool:
+    """Whether this is the first time in the round that it is asked of this job."""
+    last, shortlist.rounds[job] = shortlist.rounds[job], shortlist.round
+    return bool(last != shortlist.round)
 
 
 @inner_kernel
 def enter(shortlist: Shortlist, job: int, score: float) -> None:
-    """An infinite score is that of a job that cannot start. Of several scores, a job keeps its least."""
-    if not is_scored(shortlist, job):
-        shortlist.rounds[job], shortlist.scores[job] = shortlist.round, math.inf
-    if score < shortlist.scores[job]:
-        if shortlist.scores[job] == math.inf:
-            shortlist.jobs[shortlist.count] = job
-            shortlist.count += 1
-        shortlist.scores[job] = score
+    """An infinite score is that of a job that cannot start."""
     if score < shortlist.least:
+        if tie_limit(score) < shortlist.least:
+            shortlist.count = 0
         shortlist.least, shortlist.limit = score, tie_limit(score)
+    if score <= shortlist.limit and score < math.inf:
+        shortlist.jobs[shortlist.count], shortlist.scores[shortlist.count] = job, score
+        shortlist.count += 1
 
 
 @inner_kernel
@@ -152,6 +163,6 @@ def winner(shortlist: Shortlist) -> int:
     first = NONE
     for place in range(shortlist.count):
         job = shortlist.jobs[place]
-        if shortlist.scores[job] <= shortlist.limit and (first == NONE or job < first):
+        if shortlist.scores[place] <= shortlist.limit and (first == NONE or job < first):
             first = job
     return first

@@ -95,10 +95,10 @@ class CompiledPower(CompiledAgent):
 
 
 def _handle(mains: Mains, message: int, subject: int) -> int:
-    run = mains.run
+    run, has_acted = mains.run, False
     if message == runs.REACT:
-        return int(_cut_near_damage(mains) or _begin_outages(mains))
-    if message == runs.TIMER:
+        has_acted = _cut_near_damage(mains) or _begin_outages(mains)
+    elif message == runs.TIMER:
         _end_timer(mains, run.timers.subject[subject] >> 1, run.timers.subject[subject] & 1 == 1)
     elif (message == runs.DAMAGED or message == runs.REPAIRED) and len(mains.find_at_risk.functions):
         include(mains.unseen, subject, has(run, subject, FAILED) != contains(mains.seen_failed, subject))
@@ -113,7 +113,8 @@ def _handle(mains: Mains, message: int, subject: int) -> int:
         clear(mains.just_cut)
         clear(mains.seen_failed)
         clear(mains.unseen)
-    return 0
+    run.are_mains_changing = mains.unseen.count + mains.just_cut.count > 0
+    return int(has_acted)
 
 
 def _add_nodes_near(nearby: NearbyNodes, component: int, _: int) -> int:

@@ -35,7 +35,7 @@ CHANGED, DAMAGED, REPAIRED, MAINS_CUT, MAINS_BACK, CONNECTED, DISASTER, RECOVERE
 
 # The bits of a component's status.
 FAILED, CLAIMED, UNPOWERED, UNSUPPLIED, OFF_MAINS, ON_GENERATOR = (1 << bit for bit in range(6))
-DOWN = FAILED | UNPOWERED | UNSUPPLIED
+DOWN, ALL = FAILED | UNPOWERED | UNSUPPLIED, 0xFF
 
 # Why a run stopped short.
 OUT_OF_ROOM, ENDLESS = 1, 2
@@ -61,6 +61,8 @@ class Run(Struct):
     """The jobs that pools of `Crews` have in hand."""
     unfolding: int = 0
     pending: int = 0
+    are_mains_changing: bool = False
+    """Whether `Power` has yet to answer what has just happened."""
     strikes: int = 0
     disasters: int = 0
     is_damaged: bool = False
@@ -145,6 +147,15 @@ def repair(run: Run, component: int) -> None:
     if has(run, component, FAILED):
         record(run, events.REPAIR, component)
         change(run, component, 0, FAILED, REPAIRED)
+
+
+@inner_kernel
+def release(run: Run, component: int) -> None:
+    """Give up a claim. On a component that works, that concerns nobody."""
+    if has(run, component, FAILED):
+        change(run, component, 0, CLAIMED, CHANGED)
+    else:
+        run.status[component] &= ALL ^ CLAIMED
 
 
 @inner_kernel

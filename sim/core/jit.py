@@ -32,7 +32,13 @@ def kernel(function: _Function) -> _Function:
 
 def entry_kernel(function: _Function) -> _Function:
     """A `kernel` that makes no arrays. It is how Python reaches the inner kernels."""
-    return cast(_Function, cached(numba.njit(nogil=True, pipeline_class=WholeProgramCompiler, **WITHOUT_ALLOCATION)(function), function))
+    return cast(
+        _Function,
+        cached(
+            numba.njit(nogil=True, pipeline_class=WholeProgramCompiler, **WITHOUT_ALLOCATION)(function),
+            function,
+        ),
+    )
 
 
 def inner_kernel(function: _Function) -> _Function:

@@ -15,8 +15,9 @@ from aftershock.processes.agents.logistics.priorities import BY_TRAVEL, Dispatch
 from aftershock.processes.agents.logistics.rewards import add_dispatch_counts, add_rewards
 from aftershock.processes.agents.logistics.state import StateAccess
 from aftershock.processes.agents.logistics.tables import LogisticsTables
+from aftershock.processes.agents.power import Power
 from aftershock.processes.agents.repair_orders import STRATEGIES, Order
-from aftershock.processes.language.agent import Activity, Agent, Log, Setting, Trip
+from aftershock.processes.language.agent import Activity, Agent, Log, Setting, Trip, find_agent
 from aftershock.processes.language.verbs import Process, together
 from aftershock.sim.core.arguments import checked_strictly
 from aftershock.sim.core.bitsets import first_member, member_array
@@ -131,10 +132,11 @@ class Logistics(Agent):
         return float(means.max(initial=shared_out))
 
     def is_corrected(self, network: Network) -> bool:
-        """Whether it has shifts, shelves or closed roads that release 8ad0aea did not allow for."""
+        """Whether it has shifts, shelves, closed roads or generators that release 8ad0aea handled badly."""
         plan = self.plan(network)
         orders_for_jobs = any(not shelf.stock.level for shelf in plan.shelves)
-        return plan.has_several_rosters or plan.may_back_order or plan.has_closed_roads or orders_for_jobs
+        choices = plan.has_several_rosters, plan.may_back_order, plan.has_closed_roads, plan.has_generators
+        return any(choices) or orders_for_jobs
 
     def crew_activities(self, network: Network, log: Log) -> dict[str, list[Activity]]:
         plan = self.plan(network)
@@ -179,7 +181,8 @@ class Logistics(Agent):
         _require_generators(plan)
         warn_of_typos(plan)
         access, priorities = StateAccess(plan), Priorities(plan, setting.gauge, self.rule(setting))
-        dispatcher = Dispatcher(plan, access, priorities, self.survey is not None, self.reserve)
+        power = find_agent(Power, setting.all_processes) if plan.has_generators else None
+        dispatcher = Dispatcher(plan, access, priorities, self.survey is not None, self.reserve, power)
         add_rewards(setting, plan, access, self.loss_cost)
         add_dispatch_counts(setting.meters, plan, dispatcher, self.reserve)
 

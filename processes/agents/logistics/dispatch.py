@@ -13,6 +13,7 @@ from aftershock.processes.agents.logistics.priorities import Priorities
 from aftershock.processes.agents.logistics.state import LogisticsState, StateAccess
 from aftershock.processes.agents.logistics.tables import LogisticsTables
 from aftershock.processes.agents.memo import Memo
+from aftershock.processes.agents.power import Power
 from aftershock.processes.agents.repair_orders import Order
 from aftershock.processes.language.verbs import CLOCK
 from aftershock.sim.core.bitsets import bit_set, members
@@ -43,6 +44,8 @@ class Dispatcher:
     _priorities: Priorities
     _has_survey: bool
     _reserves: bool
+    _power: Power | None
+    """Given if crews bring generators, which go first and so must be known first."""
 
     def __post_init__(self) -> None:
         plan, rule = self._plan, self._priorities.rule
@@ -71,6 +74,8 @@ class Dispatcher:
         if (noted := status.short | status.known | status.surveying | status.holder) and noted & ~wanted:
             return Noting(status.short & wanted, status.holder & wanted, status.missed)
         if not (free := self._everyone & ~(status.busy | status.off | status.unready)):
+            return None
+        if self._power and self._power.has_yet_to_answer(state):
             return None
         if status.closed:
             wanted &= ~self._access.closed_tasks(status)

@@ -125,7 +125,7 @@ def add_rewards(setting: Setting, plan: LogisticsTables, access: StateAccess, lo
     meters.add(IDLE)
     meters.add(WAITING, yearly=TIME_A_YEAR.at(activity="waiting"))
     meters.add(REPAIRS, yearly=REPAIRS_A_YEAR)
-    if plan.tasks.covered >> plan.network.size:
+    if plan.has_generators:
         meters.add_count(GENERATOR, GENERATOR_JOBS, GENERATOR_JOBS_A_YEAR)
     meters.add_count(STOCK_OUT, STOCK_OUTS, STOCK_OUTS_A_YEAR)
     meters.add(COST if costly else COST.within(0.0, 0.0), yearly=COST_A_YEAR, standing=standing)

@@ -105,6 +105,7 @@ class LogisticsTables:
         ]
         """For each shelf, the most of its part that one job takes."""
 
+        self.has_generators = bool(self.tasks.covered >> network.size)
         self.travels = any(crew.speed for crew in self.crews)
         self.has_several_rosters = sum(map(bool, self.by_roster)) > 1
         self.has_closed_roads = self.travels and any(area for area, _ in shapes)

@@ -34,7 +34,7 @@ def take_step(org: Organisation, _: int, __: int) -> int:
     if org.tasks.obsolete.count:
         _forget_obsolete(org)
         return 1
-    if not org.crews.free_count:
+    if not org.crews.free_count or (org.run.are_mains_changing and len(org.tasks.kind) > org.tasks.size):
         return 0
     if org.mode == state.HAND_OVER and org.tasks.stalled.count:
         task = call_back(org.parts, CHOOSE_CREWS, _ANY_RELIEF, 0)

@@ -41,6 +41,7 @@ from aftershock.processes.compiled.run import (
     change,
     has,
     record,
+    release,
     repair,
 )
 from aftershock.sim.core.jit import inner_kernel
@@ -240,8 +241,8 @@ def _release(org: Organisation, task: int) -> None:
     if tasks.may_begin.count:
         include(tasks.may_begin, task, False)
     if task < tasks.size:
-        change(org.run, task, 0, CLAIMED, runs.CHANGED)
-    else:
+        release(org.run, task)
+    if tasks.obsolete.count:
         review_task(org, task)
 
 

@@ -7,7 +7,7 @@ was when they last looked. Jobs only leave the queue meanwhile, so that is a low
 import math
 
 from aftershock.processes.compiled.index_set import NONE
-from aftershock.processes.compiled.job_queue import enter, is_scored, new_round, tie_limit, winner
+from aftershock.processes.compiled.job_queue import enter, is_new, new_round, winner
 from aftershock.processes.compiled.logistics.priorities import is_simple, next_task, travel_to
 from aftershock.processes.compiled.logistics.state import IDLE, CrewHeap, Organisation, is_able, site_of
 from aftershock.processes.compiled.logistics.upkeep import next_free
@@ -15,7 +15,7 @@ from aftershock.sim.core.jit import inner_kernel
 from aftershock.sim.routing.routes import open_length
 from aftershock.sim.routing.site_index import nearest_site
 
-_MOST_NEIGHBOURS = 32
+MOST_NEIGHBOURS = 32
 """If none of a crew's nearest jobs settles it, reading the whole queue is quicker."""
 
 
@@ -86,7 +86,7 @@ def _search_from(org: Organisation, crew: int, first_task: int, counts_incomplet
     crews, shortlist = org.crews, org.shortlist
     sites = org.tasks.generator_sites if first_task else org.tasks.repair_sites
     site, length = NONE, -1.0
-    for neighbour in range(_MOST_NEIGHBOURS):
+    for neighbour in range(MOST_NEIGHBOURS):
         site, length = nearest_site(sites, crews.place[crew], length, site), sites.length
         seconds, task = length * 3600 / crews.speed[crew], first_task + site
         if not neighbour:
@@ -95,7 +95,7 @@ def _search_from(org: Organisation, crew: int, first_task: int, counts_incomplet
             return True
         if _is_direct(org, task):
             enter(shortlist, task, seconds if is_able(crews, crew, task) else math.inf)
-        elif not is_scored(shortlist, task):
+        elif is_new(shortlist, task):
             enter(shortlist, task, travel_to(org, task, counts_incomplete))
         if sites.next_length * 3600 / crews.speed[crew] > shortlist.limit:
             return True
@@ -106,9 +106,9 @@ def _search_from(org: Organisation, crew: int, first_task: int, counts_incomplet
 def _settle_crew(org: Organisation, task: int) -> None:
     """Fill `org.plan`. The nearest crew is among those that searched, so the others need not be asked."""
     crews, heap, plan = org.crews, org.crews.heap, org.plan
-    plan.crews[0], plan.travel = heap.searched[0], org.shortlist.scores[task]
-    limit, first = tie_limit(plan.travel), len(crews.task)
-    for place in range(heap.searched_count if heap.searched_count > 1 else 0):
+    plan.crews[0], plan.travel = heap.searched[0], org.shortlist.least
+    limit, first = org.shortlist.limit, len(crews.task)
+    for place in range(heap.searched_count if heap.searched_count > 1 or org.shortlist.count > 1 else 0):
         crew = heap.searched[place]
         seconds = (
             open_length(org.routes, crews.place[crew], site_of(org.tasks, task)) * 3600 / crews.speed[crew]

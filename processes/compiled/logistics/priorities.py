@@ -5,7 +5,7 @@ import math
 from aftershock.processes.agents.logistics.priorities import LEAST_SECONDS
 from aftershock.processes.compiled import job_queue
 from aftershock.processes.compiled.index_set import NONE, contains, first_from
-from aftershock.processes.compiled.job_queue import enter, is_scored, new_round, next_queued, winner
+from aftershock.processes.compiled.job_queue import enter, is_new, new_round, next_queued, winner
 from aftershock.processes.compiled.logistics import offers
 from aftershock.processes.compiled.logistics.state import (
     GENERATOR_RULE,
@@ -38,7 +38,7 @@ def first_job(org: Organisation, counts_incomplete: bool) -> int:
 @inner_kernel
 def _is_queued(org: Organisation, task: int) -> bool:
     if task < org.tasks.size:
-        return contains(org.tasks.repairs.waiting, org.tasks.repairs.ranks[task])
+        return contains(org.tasks.repairs.waiting, job_queue.rank_of(org.tasks.repairs, task))
     return contains(org.tasks.generators, task - org.tasks.size)
 
 
@@ -133,7 +133,7 @@ def by_benefit_per_hour(org: Organisation, counts_incomplete: int, _: int) -> in
 
 @inner_kernel
 def _enter_rate(org: Organisation, task: int, counts_incomplete: bool) -> None:
-    if not is_scored(org.shortlist, task):
+    if is_new(org.shortlist, task):
         travel = travel_to(org, task, counts_incomplete)
         rate = org.changes[task] / max(travel + org.tasks.mean[task], LEAST_SECONDS)
         enter(org.shortlist, task, travel if travel == math.inf else rate)

@@ -50,8 +50,7 @@ class CompiledLogistics(CompiledAgent):
         ]
         if max(counts, default=0) > _MOST_SPARES:
             raise NotCompilableError(f"a count of more than {_MOST_SPARES:.0e} spares")
-        self._has_generators = bool(plan.tasks.covered >> model.network.size)
-        self._task_count = model.network.size + (len(model.network.nodes) if self._has_generators else 0)
+        self._task_count = model.network.size + (len(model.network.nodes) if plan.has_generators else 0)
         self._crews, self._tasks, self._stores = (
             self._crew_tables(),
             self._task_tables(),
@@ -99,7 +98,7 @@ class CompiledLogistics(CompiledAgent):
                 max(crews, stops, len(self._parts)),
                 touched=np.zeros(len(plan.areas), bool),
             ),
-            shortlist=new_shortlist(self._task_count),
+            shortlist=new_shortlist(self._task_count, nearest.MOST_NEIGHBOURS * crews),
             changes=np.zeros(plan.network.size),
             trips=waits_for(place.seed, self._name, "trip", crews),
             work=waits_for(place.seed, self._name, "work", self._task_count),
@@ -109,7 +108,7 @@ class CompiledLogistics(CompiledAgent):
         needs_clock = plan.has_several_rosters or plan.may_back_order
         # In the order of their places. `rule` fills in for a handler that is never called.
         optional = (
-            nearest.by_travel if self._has_generators else rule,
+            nearest.by_travel if plan.has_generators else rule,
             dispatch.choose_crews if needs_clock else rule,
         )
         for handler in (
@@ -160,8 +159,8 @@ class CompiledLogistics(CompiledAgent):
         tasks, law = self._plan.tasks, self._shared.law
         return {
             "size": self._plan.network.size,
-            "kind": tasks.kind_numbers[: self._task_count],
-            "km": tasks.km,
+            "kind": tasks.kind_numbers[: self._task_count].astype(np.int32),
+            "km": tasks.km if tasks.km.any() else [],
             "mean": tasks.means,
             "law": np.array([law(kind.time) for kind in tasks.kinds]),
             "law_per_km": np.array([law(kind.time_per_km) for kind in tasks.kinds]),
@@ -183,7 +182,7 @@ class CompiledLogistics(CompiledAgent):
             owed=np.zeros(count if plan.shelves else 0),
             repairs=self._queue.new_queue(place.run),
             repair_sites=sites,
-            generator_sites=plan.roads.site_index(routes) if self._has_generators else sites,
+            generator_sites=plan.roads.site_index(routes) if plan.has_generators else sites,
             indexes_repairs=can_index and self._queue.rule == job_queue.NEAREST,
             indexes_generators=can_index,
             **{

@@ -92,8 +92,9 @@ class CrewRecords(Struct):
 class TaskRecords(Struct):
     size: int
     """That of the network. Tasks from here on are for generators."""
-    kind: Ints
+    kind: NDArray[np.int32]
     km: Floats
+    """Empty if no work goes by length."""
     mean: Floats
     # For each kind.
     law: Ints
@@ -104,7 +105,7 @@ class TaskRecords(Struct):
     """For each item of `parts`."""
 
     status: NDArray[np.uint8]
-    first_crew: Ints
+    first_crew: NDArray[np.int32]
     timer: Ints
     length_seconds: Ints
     length_ticks: Ints

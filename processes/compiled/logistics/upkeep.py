@@ -205,7 +205,7 @@ def _draw_work(org: Organisation, task: int) -> timers.Time:
         draw_seconds(run.laws, tasks.law[kind], run.random),
         not is_fixed(run.laws, tasks.law[kind]),
     )
-    if tasks.km[task]:
+    if len(tasks.km) and tasks.km[task]:
         seconds += draw_seconds(run.laws, tasks.law_per_km[kind], run.random) * tasks.km[task]
         is_random = is_random or not is_fixed(run.laws, tasks.law_per_km[kind])
     length = timers.as_time(seconds, is_random)
