@@ -22,6 +22,8 @@ Dates = NDArray[np.datetime64]
 
 WITHOUT_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 """Options for kernels that make no arrays, and so need not count references to any."""
+_CODE_VERSION = 1
+"""Raise it when this module or `structs` comes to make other machine code of the same kernels."""
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -68,7 +70,8 @@ class _WholeProgram(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage == Linkage.linkonce_odr:
-                function.linkage = "internal"
+                # An "internal" one has a symbol, which the loader would give to other callers.
+                function.linkage = "private"
         super()._optimize_final_module()
 
 
@@ -76,7 +79,7 @@ class _CalleeAwareCache(FunctionCache):  # type: ignore[misc]
     """Numba's own cache misses a change in another file, and would go on running the old code."""
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        parts = "\n".join(_definition(self._py_func, set()))
+        parts = "\n".join([str(_CODE_VERSION), *_definition(self._py_func, set())])
         return *super()._index_key(signature, codegen), hashlib.sha256(parts.encode()).hexdigest()
 
 
