@@ -18,6 +18,8 @@ ROOT = Path(__file__).resolve().parents[1]
 LAYERS = ["sim", "processes", "analytics", "validation"]
 DTMC, PROPERTIES = "tests/analytics/dtmc/test_solve.py", "tests/proof/test_properties.py"
 
+CHECK_OF_ENGINES = "tests/processes/compiled/test_engine.py::test_check_finds_that_the_engines_agree"
+
 
 class Fault(NamedTuple):
     name: str
@@ -45,9 +47,9 @@ FAULTS = [
     ),
     Fault(
         "Exponential draws are 3% long",
-        "sim/timing/durations.py",
-        "-math.log(1.0 - random.random()) * self.mean",
-        "-1.03 * math.log(1.0 - random.random()) * self.mean",
+        "sim/timing/variates.py",
+        "return exponential(random) * first",
+        "return 1.03 * exponential(random) * first",
         "tests/sim/core/test_units.py",
     ),
     Fault(
@@ -63,6 +65,27 @@ FAULTS = [
         'if self.on_strike == "restart" else',
         'if self.on_strike == "never" else',
         "tests/processes/agents/test_crews.py",
+    ),
+    Fault(
+        "The compiled engine has one crew too few",
+        "processes/compiled/crews.py",
+        "size=self.most_timers(0),",
+        "size=max(self.most_timers(0) - 1, 1),",
+        CHECK_OF_ENGINES,
+    ),
+    Fault(
+        "SimPy's logistics reorders too late",
+        "processes/agents/logistics/stores.py",
+        "if position <= shelf.reorder_at:",
+        "if position < shelf.reorder_at:",
+        CHECK_OF_ENGINES,
+    ),
+    Fault(
+        "Compiled logistics books crews that would finish last",
+        "processes/compiled/logistics/dispatch.py",
+        "if ends < soonest or (",
+        "if ends != soonest or (",
+        CHECK_OF_ENGINES,
     ),
     Fault(
         "The strike circle is on the left",
@@ -102,8 +125,8 @@ FAULTS = [
     Fault(
         "All agents share a random stream",
         "sim/core/random_streams.py",
-        "stream = self[agent] = Stream(self._prefix + agent)",
-        'stream = self[agent] = self.setdefault("", Stream(self._prefix))',
+        "stream = self[agent] = Stream(subkey(agent_key(self._seed, agent), self._run))",
+        'stream = self[agent] = self.setdefault("", Stream(subkey(self._seed, self._run)))',
         "tests/sim/core/test_random_streams.py",
     ),
     Fault(

@@ -88,6 +88,7 @@ def _definition(function: FunctionType, seen: set[FunctionType]) -> Iterator[str
     if function in seen or not function.__module__.startswith("aftershock"):
         return
     seen.add(function)
+    yield from map(repr, filter(_is_number, function.__defaults__ or ()))
     codes = [function.__code__]
     for code in codes:
         codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]

@@ -194,7 +194,7 @@ def _making():
              timing="beside"),
         call(p.Logistics, lambda agent: alone(STORMS, agent), depots=[p.Depot(0)], teams=[p.Team(0)],
              work=[p.Work("nodes", "1 d"), p.Work("links", "1 h")], travel=p.Travel(), dispatch=[1, 0],
-             interrupted="restart", survey="0 s", closures=[p.Closure("1 h")], loss_cost=2.5),
+             interrupted="restart", survey="0 s", closures=[p.Closure("1 h")], loss_cost=2.5, reserve=True),
         call(p.Depot, lambda depot: served_by(depots=[depot], work=[p.Work("nodes", parts={"card": 1})]),
              name=0, at=None, place=(2, 2.5), stock=spares, yearly=2.5),
         call(p.Stock, stocked, level=2, lead_time="1 d", reorder_at=1, price=2.5, yearly=1.5),

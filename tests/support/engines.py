@@ -4,6 +4,8 @@ Each maker takes `pick`, which returns one of its arguments. Times are often who
 grid, so that events coincide and distances tie.
 """
 
+import itertools
+
 import numpy as np
 
 import aftershock as ash
@@ -190,6 +192,58 @@ def mixed_model(pick):
         within=2.5,
         max_strikes=pick(2, 3),
         starts=pick(None, "Mon 06:00", "Fri 17:00"),
+        seed=pick(*range(100)),
+    )
+
+
+def crowded_model(pick):
+    """A grid with hundreds of jobs and over 64 crews, some far from any job that they are able to do."""
+    across, step = pick(9, 12), pick(1, 1, 0.37)
+    sites = list(itertools.product(range(across), repeat=2))
+    nodes = [ash.Node(f"{x},{y}", x=x + y % 3 * (1 - step), y=y * step) for x, y in sites]
+    links = [
+        ash.Link(f"{x},{y}{way}", (f"{x},{y}", f"{x + right},{y + up}"))
+        for x, y in sites
+        for way, right, up in (("e", 1, 0), ("n", 0, 1))
+        if max(x + right, y + up) < across and (right or x % 3 == 0)
+    ]
+    homes = [pick(*nodes).id for _ in range(4)]
+    stocks = [{"card": p.Stock(level, pick(*LONG))} for level in (20, pick(0, 3), pick(0, 70), 1)]
+    shifts = pick([None], ["06:00-18:00"], [None, "06:00-18:00", "18:00-06:00"])
+    teams = [
+        p.Team(
+            home, crews, skills=skills, speed=pick(1, 1, 4), shift=pick(*shifts), kit=pick({}, {"card": 1})
+        )
+        for home, crews, skills in (
+            (0, pick(2, 9), None),
+            (1, pick(1, 70), pick(None, ["nodes"])),
+            (2, pick(3, 20), pick(None, ["links"])),
+            (3, pick(0, 5, 66), ["rare"]),
+        )
+    ]
+    work = [
+        p.Work("nodes", pick(*SHORT), parts=pick({}, {}, {"card": 1})),
+        p.Work("links", pick(*SHORT), crews=pick(1, 1, 2)),
+        p.Work([node.id for node in nodes[-3:]], "2 h", skill="rare", crews=pick(1, 2)),
+    ]
+    has_power = pick(False, False, True)
+    organisation = p.Logistics(
+        [p.Depot(number, at=home, stock=stocks[number]) for number, home in enumerate(homes)],
+        teams,
+        work + [p.Work("generators", "1 h")] * has_power,
+        travel=p.Travel(pick("great_circle", "network")),
+        dispatch=pick("nearest", "nearest", "nearest", "benefit_per_hour", "greedy", "listed"),
+        interrupted=pick("resume", "hand_over", "finish"),
+        closures=[p.Closure("5 h", ash.Disk(4, 4 * step, 1.3))] * pick(0, 0, 1),
+        reserve=pick(False, True),
+    )
+    storm = p.strike(ash.Disk(0, 0, 99), pick(0.2, 0.6))
+    return ash.Model(
+        ash.Network(nodes, links, servers=["0,0"]),
+        p.once(storm >> p.wait("3 h") >> p.strike(ash.Disk(3, 3, 3), 0.5)),
+        organisation,
+        *[p.Power("exp(9 h)", "2 h", within=1, probability=0.3)] * has_power,
+        metric=pick("served", "attr"),
         seed=pick(*range(100)),
     )
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.models import line
@@ -58,7 +59,8 @@ logistics = st.builds(
     st.tuples(work("nodes"), work("links"), work("generators")),
     travel=st.builds(p.Travel, st.sampled_from(["great_circle", "network"]), phases=maybe(st.just(2))),
     dispatch=st.sampled_from(["listed", "nearest", "greedy", "betweenness", "benefit_per_hour"]),
-    interrupted=st.sampled_from(["resume", "restart", "redraw", "finish"]),
+    interrupted=st.sampled_from(["resume", "restart", "redraw", "finish", "hand_over", "hand_over"]),
+    reserve=st.booleans(),
     survey=maybe(times),
     closures=st.lists(st.builds(p.Closure, times, maybe(st.lists(nodes, min_size=1))), max_size=2),
 )
@@ -91,6 +93,13 @@ others = st.tuples(
 )
 
 
+def owed(state):
+    """The spares that jobs have taken on back-order."""
+    ledger = state.get("logistics")
+    return sum(count for queue in ledger.backlog for _, count in queue) if ledger else 0
+
+
+@pytest.mark.filterwarnings("ignore:A job (that needs several crews )?waited")
 def test_any_mix_keeps_the_rules():
     seen = Counter()
 
@@ -102,36 +111,39 @@ def test_any_mix_keeps_the_rules():
         for depot in organisation.depots:
             spares.update({part: stock.level for part, stock in depot.stock.items()})
         spares["card"] += sum(team.crews * team.kit.get("card", 0) for team in organisation.teams)
-        now, engaged, failures, failed = 0, {}, 0, 0
+        now, engaged, failures, failed, connected_before = 0, {}, 0, 0, seen["generator"]
         for time, move in Interpreter(model, 0, long_run=True).play(run, 240 * HOUR):
             assert time >= now
             now = time
             for _, (kind, site, detail), state in move.log:
                 seen[kind] += 1
                 failures, failed = failures + (state.failed & ~failed).bit_count(), state.failed
-                if kind in ("send", "send generator"):
+                if kind in ("send", "send generator", "hand-over"):
                     assert not engaged.keys() & set(detail)
                     engaged |= dict.fromkeys(detail, ("on the way to", site))
-                elif kind == "arrive":
-                    assert engaged[detail[0]] == ("on the way to", site)
-                    engaged[detail[0]] = "at", site
+                elif kind in ("arrive", "recall"):
+                    assert {engaged[crew] for crew in detail} == {("on the way to", site)}
+                    engaged |= dict.fromkeys(detail, ("at", site))
                 elif kind in ("begin", "connect", "free") and detail:
                     assert {engaged.pop(crew) if kind == "free" else engaged[crew] for crew in detail} == {
                         ("at", site)
                     }
                 elif kind in ("pick", "deliver"):
                     spares[detail[1]] += detail[2] if kind == "deliver" else -detail[2]
-                    assert spares[detail[1]] >= 0
+                    assert spares[detail[1]] + owed(state) >= 0
+                    seen["back-order"] += owed(state) > 0
             if ledger := move.target.state.get("logistics"):
                 assert min(ledger.stock + ledger.carried) >= 0
-                assert sum(ledger.stock + ledger.carried) == spares.total()
+                assert sum(ledger.stock + ledger.carried) == spares.total() + owed(move.target.state)
 
         table = ash.jobs(model, run=run, horizon="240 h")
+        generators, table = table[table.job == "generator"], table[table.job == "repair"]
         assert len(table) == failures
+        assert generators.repaired.count() == seen["generator"] - connected_before
         assert sorted(table.component[table.repaired.isna()]) == sorted(NETWORK.ids(failed))
         # No deadlock: with no further disasters, every episode ends.
         calm = ash.Model(NETWORK, *hazards, organisation, *filter(None, rest), metric="served", max_strikes=2)
-        assert ash.jobs(calm, run=run, max_events=5_000).repaired.notna().all()
+        assert ash.jobs(calm, run=run, max_events=5_000).query("job == 'repair'").repaired.notna().all()
 
     keeps()
     kinds = [
@@ -147,3 +159,4 @@ def test_any_mix_keeps_the_rules():
         "outage",
     ]
     assert min(seen[kind] for kind in kinds) >= 20, seen
+    assert min(seen[kind] for kind in ("hand-over", "overtake", "back-order")) >= 3, seen

@@ -67,6 +67,41 @@ def test_the_chain_has_the_results_of_logistics():
         assert {"E[stock-outs]", "utilisation", "E[T to 90%]"} <= {found.name for found in check.comparisons}
 
 
+def test_reserving_by_both_methods():
+    """False alarm: 1e-6. With reserving b, c and d take 2 h, 1 h and 2 h in turn. Without, c follows both."""
+    teams, work = [Team("a", 2)], [Work("nodes", "exp(2 h)"), Work(["c"], "exp(1 h)", crews=2)]
+    staged = strike(["b"]) >> wait("exp(1e-9 h)") >> strike(["c", "d"])
+    assert ash.solve(model(staged, AT_A, teams, work, reserve=True))["E[T]"].value == pytest.approx(5)
+    assert ash.solve(model(staged, AT_A, teams, work))["E[T]"].value == pytest.approx(4)
+
+    hazards = poisson("1/20 h", strike(["b"])), poisson("1/30 h", strike(["c", "d"]))
+    for rule in ("listed", "nearest"):
+        logistics = Logistics(
+            AT_A, [Team("a", 2, speed=4)], work, travel=Travel(phases=1), dispatch=rule, reserve=True
+        )
+        check = ash.check(ash.Model(line(4), *hazards, logistics, max_strikes=3), 3_000, false_alarm=5e-7)
+        assert (check.verdict, check.disagreements, check.skipped.get("compiled")) == ("agree", [], None)
+        assert "E[waiting time]" in {found.name for found in check.comparisons}
+
+
+def test_back_orders_by_both_methods():
+    """False alarm: 1e-6. The wait for the part, the trip and the work have the means 1 h, 1 h and 2 h."""
+    depots = [
+        Depot("a", stock={"card": Stock(0, "erlang(2, 1 h)", price=3)}),
+        Depot("d", stock={"card": Stock(1, "exp(5 h)", price=10)}),
+    ]
+    teams, work = [Team("a", speed=1)], [Work("nodes", "exp(2 h)", parts={"card": 1})]
+    single = ash.solve(model("b", depots, teams, work, travel=Travel(phases=1)))
+    truths = {"E[T]": 4, "E[stock-outs]": 1, "E[idle time]": 1, "E[cost]": 3}
+    assert {name: single[name].value for name in truths} == pytest.approx(truths)
+
+    logistics = Logistics(depots, teams, work, travel=Travel(phases=1))
+    hazards = poisson("1/20 h", strike(["b", "d"])), poisson("1/30 h", strike(["b"]))
+    check = ash.check(ash.Model(line(4), *hazards, logistics, max_strikes=3), 3_000, false_alarm=1e-6)
+    assert (check.verdict, check.disagreements, check.skipped.get("compiled")) == ("agree", [], None)
+    assert {"E[stock-outs]", "E[cost]"} <= {found.name for found in check.comparisons}
+
+
 def test_a_year_of_logistics_by_both_methods():
     """False alarm: 1e-6."""
     teams = [Team("a", speed=1, hourly=2, yearly=1000)]

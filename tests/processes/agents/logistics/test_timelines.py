@@ -3,8 +3,8 @@
 import math
 
 import pytest
-from support.logistics import AT_A, ONE_CREW, TWO_HOURS, means, model, repaired
-from support.models import holds, line, misses, timeline
+from support.logistics import AT_A, ONE_CREW, TWO_HOURS, jobs, means, model, repaired, timeline
+from support.models import holds, line, misses
 
 import aftershock as ash
 from aftershock.processes import (
@@ -35,7 +35,7 @@ def test_crews_go_on_from_job_to_job():
 
 def test_the_nearest_free_crew_goes():
     teams = [Team("a", speed=1), Team("yard", speed=2)]
-    table = ash.jobs(model("bf", [Depot("a"), Depot("yard", place=(5, 4))], teams, dispatch=["f"]))
+    table = jobs(model("bf", [Depot("a"), Depot("yard", place=(5, 4))], teams, dispatch=["f"]))
     assert table[["component", "arrived", "repaired", "crews"]].values.tolist() == [
         ["b", 1, 3, ("a 1",)],
         ["f", 2, 4, ("yard 1",)],
@@ -78,7 +78,7 @@ def test_a_restart_keeps_its_length_and_a_redraw_does_not():
     def days_taken(interrupted):
         teams, work = [Team("a", shift="00:00-10:00")], [Work("nodes", "uniform(2 h, 10 h)")]
         built = model("a", teams=teams, work=work, interrupted=interrupted, starts="Mon 04:00")
-        ends = [ash.jobs(built, run=run).repaired[0] for run in range(60)]
+        ends = [jobs(built, run=run).repaired[0] for run in range(60)]
         return [end - 20 for end in ends if end > 6]
 
     # Only a job of over six hours is interrupted. False alarm: (3/4)^60.
@@ -87,14 +87,14 @@ def test_a_restart_keeps_its_length_and_a_redraw_does_not():
 
 def test_nobody_sets_out_off_duty_and_a_trip_pauses_overnight():
     built = model("g", teams=[Team("a", speed=1, shift="22:00-02:00")], starts="Sun 12:00")
-    assert ash.jobs(built).iloc[0][["sent", "arrived", "repaired"]].tolist() == [10, 36, 38]
+    assert jobs(built).iloc[0][["sent", "arrived", "repaired"]].tolist() == [10, 36, 38]
     assert means(built, "E[travel time]", "E[work time]", "E[idle time]", "E[waiting time]") == [6, 2, 0, 36]
 
 
 def test_a_job_that_ends_with_the_shift_is_done_and_the_next_shift_takes_over():
     teams = [Team("a", name="day", shift="00:00-02:00"), Team("a", name="night", shift="02:00-24:00")]
     for interrupted in ("resume", "restart", "redraw"):
-        table = ash.jobs(model("bc", teams=teams, interrupted=interrupted))
+        table = jobs(model("bc", teams=teams, interrupted=interrupted))
         assert table[["repaired", "crews"]].values.tolist() == [[2, ("day 1",)], [4, ("night 1",)]]
 
 
@@ -109,7 +109,7 @@ def test_crews_are_sent_once_all_that_happens_at_an_instant_has_happened():
     depots = [Depot("a"), Depot("g")]
     for far, near in [({}, {"shift": "00:00-09:00"}), ({"mobilisation": "1 h"},) * 2]:
         built = model("g", depots, [Team("a", speed=1, **far), Team("g", speed=1, **near)])
-        assert ash.jobs(built).crews[0] == ("g 1",)
+        assert jobs(built).crews[0] == ("g 1",)
     together = model("agf", depots, [Team("a", speed=1), Team("g", speed=1)], dispatch=["a", "g"])
     assert repaired(together)["f"] == 5
     closures = [Closure("1 h", ["b"]), Closure("1 h", ["c"])]
@@ -221,7 +221,7 @@ def test_kits_are_filled_at_home_between_episodes():
     depots, teams = [Depot("a", stock={"card": Stock(1, "1 h")})], [Team("a", speed=1, kit={"card": 2})]
     later = wait("20 h") >> strike(["c", "d"])
     built = model("cd", depots, teams, [Work("nodes", "1 h", parts={"card": 1})], later)
-    assert ash.jobs(built, horizon="40 h").repaired.tolist() == [3, 5, 23, 25]
+    assert jobs(built, horizon="40 h").repaired.tolist() == [3, 5, 23, 25]
 
 
 def test_a_job_that_needs_more_than_is_left_above_the_reorder_level_does_not_stall():
@@ -281,8 +281,8 @@ def test_time_to_a_level_of_service_is_when_it_is_back_for_good():
 def test_crews_go_home_between_episodes():
     logistics = Logistics(AT_A, ONE_CREW, TWO_HOURS)
     built = ash.Model(line(7), once(strike(["g"])), logistics, wait("10 h") >> strike(["b"]), unit="h")
-    assert ash.jobs(built, horizon="30 h").repaired.tolist() == [8, 17]
-    assert math.isnan(ash.jobs(built, horizon="15 h").repaired[1])
+    assert jobs(built, horizon="30 h").repaired.tolist() == [8, 17]
+    assert math.isnan(jobs(built, horizon="15 h").repaired[1])
 
 
 def test_a_battery_runs_flat_unless_a_generator_comes():
