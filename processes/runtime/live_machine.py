@@ -253,6 +253,7 @@ class LiveMachine(Instant):
                 self._stop_listening(frame)
 
     def _draw(self, step: Step) -> Step:  # type: ignore[override]
+        self._review_pauses()  # The other machine and the chain stop at a choice, so they see this state.
         distribution = step.verb.distribution(self.state) if step.branches else step.verb.distribution
         outcome = self._chance.draw_outcome(distribution, step, self._stopwatch)
         if step.op is Op.CHOOSE:

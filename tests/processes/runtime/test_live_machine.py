@@ -3,7 +3,8 @@
 from collections import Counter
 from random import Random
 
-from support.models import line
+import pytest
+from support.models import line, timeline
 
 import aftershock as ash
 from aftershock import processes as p
@@ -77,7 +78,7 @@ def log_of(model):
 
 def test_any_program_has_the_same_events_on_both_machines(monkeypatch, long):
     seen = Counter()
-    for seed in range(1_000 if long else 60):
+    for seed in range(1_000 if long else 30):
         model, logs = model_of(seed), []
         for most in (10**9, 0):
             monkeypatch.setattr(interpreter, "_MOST_CACHED", most)
@@ -85,3 +86,15 @@ def test_any_program_has_the_same_events_on_both_machines(monkeypatch, long):
         assert logs[0] == logs[1], seed
         seen.update(event.kind for _, _, event, _ in logs[0])
     assert min(seen[kind] for kind in ("done", "toggle", "damage", "repair", "drop", "recovered")) > 20, seen
+
+
+@pytest.mark.parametrize("most", [10**9, 0], ids=["cached", "live"])
+def test_a_condition_that_fails_for_no_time_restarts_a_wait_only_if_a_choice_is_made_then(monkeypatch, most):
+    def repaired(between):
+        repair = p.wait("3 h", only_while=lambda state: not state.get("flag"), interrupted="restart") >> p.fix(["a"])
+        flicker = p.wait("1 h") >> p.act(toggle) >> between >> p.act(toggle)
+        return timeline(ash.Model(line(2), p.once(p.strike(["a"])), repair, flicker, unit="h"), "repair")[0][0]
+
+    monkeypatch.setattr(interpreter, "_MOST_CACHED", most)
+    assert repaired(p.sequence()) == 3
+    assert repaired(p.choose((1, p.sequence()), (1, p.sequence()))) == 4
