@@ -118,7 +118,7 @@ class _JobRows:
         elif row is not None:
             match event.event:
                 case "send" | "send generator":
-                    row |= {"sent": event.time, "crews": event.detail}
+                    row |= {"sent": event.time, "crews": event.detail, "awaited": set(event.detail)}
                     self._latest = row
                     self._staffed |= dict.fromkeys(event.detail, row)
                 case "begin" | "connect":
@@ -135,8 +135,11 @@ class _JobRows:
             self._latest = self._staffed.get(event.detail[0], {})
         row = self._latest
         if event.event == "arrive" and not row.keys() & {"began", "repaired"}:
-            row["arrived"] = event.time
+            row["awaited"] -= set(event.detail)
+            if not row["awaited"]:
+                row["arrived"] = event.time
         elif event.event == "hand-over":
+            row["awaited"] = set(event.detail)
             row["crews"] = tuple(dict.fromkeys(row["crews"] + event.detail))
             self._staffed |= dict.fromkeys(event.detail, row)
         elif event.event == "pick":

@@ -108,6 +108,9 @@ class LiveMachine(Instant):
 
     def run_to_rest(self, step: Step | None) -> None:
         self.run(step)
+        self._review_pauses()
+
+    def _review_pauses(self) -> None:
         if not self._pausable:
             return
         timers, state, self._to_review = self._to_review, self.state, {}

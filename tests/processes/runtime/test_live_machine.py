@@ -91,9 +91,13 @@ def test_any_program_has_the_same_events_on_both_machines(monkeypatch, long):
 @pytest.mark.parametrize("most", [10**9, 0], ids=["cached", "live"])
 def test_a_condition_that_fails_for_no_time_restarts_a_wait_only_if_a_choice_is_made_then(monkeypatch, most):
     def repaired(between):
-        repair = p.wait("3 h", only_while=lambda state: not state.get("flag"), interrupted="restart") >> p.fix(["a"])
+        repair = p.wait(
+            "3 h", only_while=lambda state: not state.get("flag"), interrupted="restart"
+        ) >> p.fix(["a"])
         flicker = p.wait("1 h") >> p.act(toggle) >> between >> p.act(toggle)
-        return timeline(ash.Model(line(2), p.once(p.strike(["a"])), repair, flicker, unit="h"), "repair")[0][0]
+        return timeline(ash.Model(line(2), p.once(p.strike(["a"])), repair, flicker, unit="h"), "repair")[0][
+            0
+        ]
 
     monkeypatch.setattr(interpreter, "_MOST_CACHED", most)
     assert repaired(p.sequence()) == 3

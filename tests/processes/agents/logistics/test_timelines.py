@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from support.logistics import AT_A, ONE_CREW, TWO_HOURS, jobs, means, model, repaired, timeline
+from support.logistics import AT_A, ONE_CREW, TWO_HOURS, jobs, means, model, repaired, rows, timeline
 from support.models import holds, line, misses
 
 import aftershock as ash
@@ -237,6 +237,7 @@ def test_jobs_that_need_several_crews_wait_for_all_and_never_for_each_other():
     built = model("bf", depots, teams, [Work("nodes", "1 h", crews=2)])
     assert repaired(built) == {"b": 6, "f": 11}
     assert means(built, "E[travel time]", "E[work time]", "E[idle time]") == [14, 4, 4]
+    assert rows(built, horizon="3 h")[0] == [0, None, None, None]  # One of the two has arrived.
 
 
 def test_work_by_id_type_and_length_and_skills():
