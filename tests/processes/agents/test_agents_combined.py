@@ -3,7 +3,7 @@
 from collections import Counter
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support.models import line
 
@@ -91,6 +91,14 @@ others = st.tuples(
     ),
     maybe(st.just(p.repeat(p.wait("exp(1 d)") >> p.fix(["b", "cd"])))),
 )
+BUSY = p.Logistics(
+    [p.Depot("a", stock={"card": p.Stock(0, "1 h")}), p.Depot("e", stock={"card": p.Stock(9, "4 h")})],
+    [p.Team("a", 2, speed=1, shift=shift) for shift in ("06:00-18:00", "18:00-06:00")],
+    [p.Work("nodes", "uniform(1 h, 3 h)", parts={"card": 1}), p.Work("links", "1 h", crews=2)],
+    dispatch=["ab"],
+    interrupted="hand_over",
+)
+"""Few random mixes have back-orders, hand-overs or overtakes, and this has many."""
 
 
 def owed(state):
@@ -104,6 +112,7 @@ def test_any_mix_keeps_the_rules():
     seen = Counter()
 
     @settings(max_examples=200)
+    @example([p.poisson("1/9 h", p.strike(["b", "c", "d", "ab"]))], BUSY, (), 0)
     @given(st.lists(sources, min_size=1, max_size=2), logistics, others, st.integers(0, 9))
     def keeps(hazards, organisation, rest, run):
         model = ash.Model(NETWORK, *hazards, organisation, *filter(None, rest), metric="served")

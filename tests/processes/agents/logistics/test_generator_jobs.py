@@ -9,13 +9,13 @@ COLUMNS = "component job failed sent arrived began repaired"
 
 
 def test_the_rows_account_for_all_the_work_time():
-    """Crews have their turn before power, so this one has left for b when the damage cuts the mains."""
+    """The damage to b cuts the mains of a, b and c. Generators go first, but b must be repaired for one."""
     built = scenario("generator-jobs")
     assert rows(built, COLUMNS) == [
-        ["b", "repair", 0, 0, 2, 2, 3],
-        ["a", "generator", 0, 4, 6, 6, 7],
-        ["b", "generator", 0, 3, 3, 3, 4],
-        ["c", "generator", 0, 7, 11, 11, 12],
+        ["b", "repair", 0, 6, 8, 8, 9],
+        ["a", "generator", 0, 0, 0, 0, 1],
+        ["b", "generator", 0, 9, 9, 9, 10],
+        ["c", "generator", 0, 1, 5, 5, 6],
     ]
     assert means(built, "E[work time]", "E[repairs]", "E[generator jobs]") == [4, 1, 3]
 
