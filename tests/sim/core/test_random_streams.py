@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from aftershock.sim.core.random_streams import Streams, batch_stream, subkey, uniform_at
+from aftershock.sim.core.random_streams import Streams, batch_stream, subkey, uniform_at, wait_key
 
 
 def test_streams_are_uniform_and_unrelated():
@@ -68,6 +68,8 @@ def test_the_nth_wait_of_a_name_has_a_stream_that_nothing_else_moves():
         (agent, purpose, subject) for agent in "ab" for purpose in ("work", "trip") for subject in (0, 1)
     ]
     forwards, backwards = Streams(1, 0), Streams(1, 0)
-    first = {(name, n): forwards.next_wait(name).random() for name in names for n in range(2)}
-    assert {(name, n): backwards.next_wait(name).random() for n in range(2) for name in names[::-1]} == first
+    first = {(name, n): wait_key(*forwards.next_wait(name)) for name in names for n in range(2)}
+    assert {
+        (name, n): wait_key(*backwards.next_wait(name)) for n in range(2) for name in names[::-1]
+    } == first
     assert len(set(first.values())) == len(first)
