@@ -89,7 +89,7 @@ class Power(NonRepairingAgent):
     def expand(self, setting: Setting) -> Process:
         setting.require_only(self)
         cuts = repeat(
-            until(_just_cut) >> spawn_each(_lose_mains, self._outage(self.batteries(setting.network)))
+            until(_just_cut) >> spawn_each(_lose_mains, self._outage(self.battery_times(setting.network)))
         )
         return cuts if self.within is None else self._near_damage(setting.network, self.within) & cuts
 
@@ -97,7 +97,7 @@ class Power(NonRepairingAgent):
         """Whether it may be about to cut the mains, in answer to what has just happened."""
         return bool(_just_cut(state) or (self.within is not None and state.failed != state.get(_SEEN)))
 
-    def batteries(self, network: Network) -> list[Duration]:
+    def battery_times(self, network: Network) -> list[Duration]:
         read = Memo(duration)
         if not isinstance(self.battery, Mapping):
             return [read[self.battery]] * len(network.nodes)

@@ -65,7 +65,7 @@ class CompiledPower(CompiledAgent):
     def __init__(self, power: Power, name: str, shared: SharedTables) -> None:
         self._power, self._name, self._network = power, name, shared.model.network
         self._outage_law = shared.law(power.outage)
-        self._battery_laws = np.array([shared.law(battery) for battery in power.batteries(self._network)])
+        self._battery_laws = np.array([shared.law(battery) for battery in power.battery_times(self._network)])
 
     def most_timers(self, room: int) -> int:
         return 2 * len(self._network.nodes)
