@@ -63,7 +63,7 @@ def simulate(
     checkpoint : path, optional
         A folder from which the same call goes on after it was stopped. It changes no number.
     max_events : int, default 100000
-        The most events that an episode may have.
+        The most events that an episode may have. The default grows to 20 for each component.
     progress : callable, optional
         Called now and then with the share of the work that is done, from 0 to 1.
 

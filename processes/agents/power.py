@@ -29,7 +29,7 @@ from aftershock.sim.core.checks import check_finite
 from aftershock.sim.core.errors import ModelError
 from aftershock.sim.hazards.footprints import Footprint
 from aftershock.sim.networks.network import Network
-from aftershock.sim.networks.state import UNPOWERED, State
+from aftershock.sim.networks.state import UNPOWERED, Event, State
 from aftershock.sim.routing.proximity import node_index, nodes_near_any
 from aftershock.sim.timing.durations import Duration, DurationLike, duration
 
@@ -203,9 +203,7 @@ def _just_cut(state: State) -> int:
 def _lose_mains(state: State) -> tuple[State, list[int]]:
     nodes = list(members(cut := _just_cut(state)))
     state = state.set(_CUT, 0).set(OFF_MAINS, state.get(OFF_MAINS) | cut)
-    for node in nodes:
-        state = state.announce(MAINS_LOST, 1 << node)
-    return state, nodes
+    return state._replace(events=tuple(Event(MAINS_LOST, 1 << node) for node in nodes)), nodes
 
 
 def cut_mains(state: State, nodes: int) -> State:

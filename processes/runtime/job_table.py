@@ -43,7 +43,7 @@ def jobs(
         A time, such as "10 yr", for which to follow a network that starts intact. By default the run is
         one episode.
     max_events : int, default 100000
-        The most events in one episode.
+        The most events in one episode. The default grows to 20 for each component.
 
     Returns
     -------
