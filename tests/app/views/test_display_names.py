@@ -66,7 +66,7 @@ def scenario(tmp_path, monkeypatch):
     ("command", "shown", "in_csv"),
     [
         ("impact", "Aston (1), Aston - 2 (w)", '"1, w","Aston, Aston - 2"'),
-        ("jobs", "Aston - 2 (w)", ",Aston - 2\n"),
+        ("jobs", "Aston - 2 (w)", ",Aston - 2,repair\n"),
         ("emergency", "Aston (1), Aston - 2 (w)", '"Aston, Aston - 2"'),
         ("augment", "Isle (4)", ""),
         ("peering", "2, Nan (3)", "\n2,,"),
