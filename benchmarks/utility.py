@@ -100,7 +100,10 @@ def kdl_figures(network, runs, **options):
     warnings.simplefilter("ignore", ash.AssumptionWarning)
     model = ash.load(HERE / "kdl.toml", {"network.file": network})
     ash.simulate(model, 2, **options)
-    ((seconds, result),) = timed(lambda: ash.simulate(model, runs, **options), clock=time.process_time)
+    # One round, since the release would find the metric of every state of a second in its cache.
+    ((seconds, result),) = timed(
+        lambda: ash.simulate(model, runs, **options), rounds=1, clock=time.process_time
+    )
     figures = {name: (result[name].low, result[name].high) for name in ("E[repairs]", "E[worst]", "E[T]")}
     return figures | {"rate": repairs_in(result) / seconds, "mib": peak_mib(), "file": ash.__file__}
 
@@ -159,7 +162,7 @@ def cores(folder, size=10_000):
     simulate = partial(ash.simulate, ash.load(scenario_of(size, folder)), engine="compiled")
     simulate(10)
     works = (partial(simulate, 2 * COMPILED_RUNS[size], workers=workers) for workers in (1, 2))
-    (one, alone), (two, together) = timed(*works)
+    (one, alone), (two, together) = timed(*works, rounds=5)
     require(alone == together, "the results on two cores")
     print(f"The utility of {size:,} nodes, compiled, on one core: {repairs_in(alone) / one:,.0f} repairs/s")
     report(f"on two, {repairs_in(together) / two:,.0f} repairs/s", one / two, 1.7)
