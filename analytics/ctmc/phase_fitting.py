@@ -7,7 +7,7 @@ as a Coxian), or a two-branch hyperexponential with balanced means.
 import math
 
 from aftershock.processes.disasters.lifecycle import STOPWATCH
-from aftershock.processes.semantics.machine import Timer
+from aftershock.processes.semantics.configuration import Timer
 from aftershock.sim.core.errors import NotApplicableError
 from aftershock.sim.timing.calendar import CalendarDuration
 from aftershock.sim.timing.durations import Coxian, Duration, Erlang, HyperExp, Phases

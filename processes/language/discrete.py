@@ -78,7 +78,8 @@ class OutlineChances(NamedTuple):
 
     def first_failures(self) -> Floats:
         """For each component, the chance that it is the first of them to fail."""
-        return self.chances * np.cumprod(np.append(1.0, 1 - self.chances[:-1]))[: len(self.chances)]
+        none_before: Floats = np.cumprod(np.append(1.0, 1 - self.chances[:-1]))
+        return self.chances * none_before[: len(self.chances)]
 
     def some_fails(self) -> float:
         return 1.0 if (self.chances == 1).any() else min(math.fsum(self.first_failures()), 1.0)

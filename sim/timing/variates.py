@@ -32,7 +32,7 @@ def phase_type_term(
     start: Iterable[tuple[int, float]], moves: Iterable[Iterable[tuple[int | None, float]]]
 ) -> Term:
     """A row for the start and for each phase: its total rate, and each running total with its target row."""
-    rows = [list(start), *map(list, moves)]
+    rows: list[Sequence[tuple[int | None, float]]] = [list(start), *(list(row) for row in moves)]
     places = [0]
     for row in rows:
         places.append(places[-1] + 1 + 2 * len(row))
