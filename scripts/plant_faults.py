@@ -148,7 +148,7 @@ FAULTS = [
         "validation/check.py",
         "false_alarm / max(len(sampled), 1)",
         "false_alarm",
-        "tests/proof/test_calibration.py::test_check_raises_false_alarms_no_more_often_than_it_states",
+        "tests/validation/test_check.py",
     ),
     Fault(
         "Greedy breaks ties by the last listed",

@@ -1,4 +1,5 @@
 import pytest
+from scipy.stats import binomtest
 
 import aftershock as ash
 from aftershock.validation.check import compare
@@ -29,6 +30,17 @@ def test_false_alarms_are_no_more_common_than_stated():
         for seed in range(200)
     ]
     assert sum(check.verdict == "disagree" for check in alarms) <= 35
+
+
+def test_the_false_alarm_rate_is_shared_out_among_the_sampled_intervals():
+    model = ash.example("triangle")
+    sampled = ash.simulate(model, 200)
+    check = compare({"exact": ash.solve(model), "simulate": sampled}, 0.1, {})
+    used = {comparison.name: comparison.intervals["simulate"] for comparison in check.comparisons}
+    assert len(used) > 5
+    count = round(200 * sampled["P(N>1)"].value)
+    expected = binomtest(count, 200).proportion_ci(1 - 0.1 / len(used), method="exact")
+    assert (used["P(N>1)"].low, used["P(N>1)"].high) == pytest.approx(tuple(expected))
 
 
 def test_one_method_alone_is_no_agreement():
