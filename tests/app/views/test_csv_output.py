@@ -77,7 +77,7 @@ def test_commands_write_their_tables(arguments, column, count, tmp_path):
 
 def test_the_figures_of_a_check_keep_all_their_digits(tmp_path):
     cli("check", "triangle", "--runs", 200, "--csv", path := tmp_path / "table.csv")
-    table = pd.read_csv(path).set_index(["method", "result"])
+    table = pd.read_csv(path, float_precision="round_trip").set_index(["method", "result"])
     assert table.loc[("simulate", "E[T]"), "high"] == ash.simulate(ash.example("triangle"), 200)["E[T]"].high
 
 

@@ -1,12 +1,11 @@
 """The compiled engine gives SimPy's events, digits and table of jobs, on random mixes and at the extremes."""
 
-from collections import Counter
-from itertools import product
+from itertools import product, takewhile
 from random import Random
 
 import numpy as np
 import pytest
-from hypothesis import given, reject, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support.engines import HOUR, assert_engines_agree, crowded_model, mixed_model
 from support.models import line
@@ -79,23 +78,31 @@ def assert_same_jobs(model, run, horizon):
 
 @pytest.mark.filterwarnings("ignore::aftershock.AssumptionWarning")
 def test_any_mix_gives_the_same_events_and_the_same_jobs(monkeypatch, long):
-    seen = Counter()
+    seen = set()
 
-    @settings(max_examples=1_000 if long else 90)
-    @given(st.integers(0, 2**32), st.sampled_from([None, 150.0 * HOUR]), st.booleans())
-    def agree(seed, horizon, is_live):
+    def compare(seed, horizon, is_live):
+        """False if the mix is not a valid model."""
         draw = Random(seed)  # Hypothesis would favour the first option of each pick.
         try:
             model = mixed_model(lambda *options: draw.choice(options))
             model.require_repairs()
         except ash.ModelError:
-            reject()
+            return False
         monkeypatch.setattr(interpreter, "_MOST_CACHED", 0 if is_live else 10**9)
-        seen.update({event.kind for event in assert_engines_agree(model, range(2), horizon)})
+        seen.update(event.kind for event in assert_engines_agree(model, range(2), horizon))
         assert_same_jobs(model, 1, horizon)
+        return True
+
+    @settings(max_examples=1_000 if long else 90)
+    @given(st.integers(0, 2**32), st.sampled_from([None, 150.0 * HOUR]), st.booleans())
+    def agree(seed, horizon, is_live):
+        assume(compare(seed, horizon, is_live))
 
     agree()
-    assert set(seen) == set(KINDS)
+    # The rarest kind of event is in one mix of 40, so go on until each has been compared.
+    for seed in takewhile(lambda _: seen < set(KINDS), range(600)):
+        compare(seed, 150.0 * HOUR, is_live=False)
+    assert seen == set(KINDS)
 
 
 @pytest.mark.filterwarnings("ignore::aftershock.AssumptionWarning")
