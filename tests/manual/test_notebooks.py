@@ -13,6 +13,7 @@ from support import ROOT
 import aftershock as ash
 
 NOTEBOOKS = sorted((ROOT / "examples").glob("*.ipynb"))
+COMPILE_NOTICE = r"Compiling the kernels .*\n"  # Given only if no earlier test has compiled them.
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -43,7 +44,8 @@ def test_it_runs_with_no_warning_and_shows_its_pictures(path, kernel):
         client.kc.stop_channels()
     for cell in notebook.cells:
         outputs = cell.get("outputs", [])
-        assert not [output for output in outputs if output.get("name") == "stderr"], cell.source
+        errors = "".join(output.text for output in outputs if output.get("name") == "stderr")
+        assert not re.sub(COMPILE_NOTICE, "", errors), cell.source
         shown = [output.data for output in outputs if "data" in output]
         if cell.cell_type == "code" and "ash.plots." in cell.source:
             (picture,) = shown

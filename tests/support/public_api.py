@@ -33,6 +33,7 @@ def public_callables():
         if inspect.isclass(kind)
         for member, method in inspect.getmembers(kind, inspect.isroutine)
         if member in mentioned
+        and callable(method)  # From Python 3.15, a cached property passes for a routine.
         and member[0] != "_"
         and (getattr(method, "__module__", "") or "").startswith("aftershock")
     }
