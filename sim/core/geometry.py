@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from aftershock.sim.core.checks import check_finite
 from aftershock.sim.core.errors import ModelError
-from aftershock.sim.core.jit import Floats, Ints, kernel
+from aftershock.sim.core.jit import Floats, Ints, inner_kernel, kernel
 
 EARTH_RADIUS_KM = 6371.0
 TOUCH_KM = 1e-9
@@ -120,6 +120,27 @@ def point_at(x: float, y: float, sphere: bool) -> Vector:
         return x, y, 0.0
     lon, lat = math.radians(x + 360 * (x < 0)), math.radians(y)
     return math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)
+
+
+@inner_kernel
+def squared_chord(a: Vector, b: Vector) -> float:
+    x, y, z = a[0] - b[0], a[1] - b[1], a[2] - b[2]
+    return x * x + y * y + z * z
+
+
+@inner_kernel
+def squared_to_chord(at: Vector, a: Vector, b: Vector) -> float:
+    """The squared straight distance to the straight line from `a` to `b`, which takes no trigonometry."""
+    x, y, z = b[0] - a[0], b[1] - a[1], b[2] - a[2]
+    along, whole = (at[0] - a[0]) * x + (at[1] - a[1]) * y + (at[2] - a[2]) * z, x * x + y * y + z * z
+    share = 0.0 if along <= 0 else 1.0 if along >= whole else along / whole
+    return squared_chord(at, (a[0] + share * x, a[1] + share * y, a[2] + share * z))
+
+
+@inner_kernel
+def sagitta(a: Vector, b: Vector) -> float:
+    """How far a leg on the unit sphere bulges from its chord."""
+    return 1 - math.sqrt(max(1 - squared_chord(a, b) / 4, 0.0))
 
 
 @kernel

@@ -15,7 +15,17 @@ import numba
 import numpy as np
 
 from aftershock.sim.core.bitsets import member_array, unique_rows, unpack, words_for
-from aftershock.sim.core.geometry import EARTH_RADIUS_KM, TOUCH_KM, Surface, Vector, between_legs, point_at
+from aftershock.sim.core.geometry import (
+    EARTH_RADIUS_KM,
+    TOUCH_KM,
+    Surface,
+    Vector,
+    between_legs,
+    point_at,
+    sagitta,
+    squared_chord,
+    squared_to_chord,
+)
 from aftershock.sim.core.jit import Floats, Ints, kernel
 from aftershock.sim.networks.network import Network
 from aftershock.sim.parallel.batches import Workers, map_catalogue
@@ -209,7 +219,7 @@ def _end(legs: Floats, leg: int, end: int) -> Vector:
 
 @kernel
 def _chord(a: Vector, b: Vector) -> float:
-    return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)
+    return math.sqrt(squared_chord(a, b))
 
 
 @kernel
@@ -311,7 +321,7 @@ def _mark(
                 if math.isnan(start[0]):
                     start = end = point_at(x[i], y[i], sphere)
                 first, second = _end(legs, leg, 0), _end(legs, leg, 1)
-                gap = _to_segment(first, start, end) if len(paths) else math.nan
+                gap = math.sqrt(squared_to_chord(first, start, end)) if len(paths) else math.nan
                 if len(paths) and gap - _chord(first, second) > outer:
                     continue
                 if not gap < inner and between_legs(start, end, first, second, sphere) > km[i] + TOUCH_KM:
@@ -321,21 +331,9 @@ def _mark(
 
 @kernel
 def _chords_in_doubt(start: Vector, end: Vector, km: float, sphere: bool) -> tuple[float, float]:
-    """A point is within `km` of a path if `_to_segment` is below the first, and not if above the second."""
+    """A point is within `km` of a path if it is nearer its chord than the first, and not past the second."""
     if not sphere:
         return km - _MARGIN_KM, km + _MARGIN_KM
     chord = 2 * math.sin(min(km / EARTH_RADIUS_KM, math.pi) / 2)
-    sagitta = 1 - math.sqrt(max(1 - _chord(start, end) ** 2 / 4, 0.0))
-    return chord - sagitta - _MARGIN_KM / EARTH_RADIUS_KM, chord + sagitta + _MARGIN_KM / EARTH_RADIUS_KM
-
-
-@kernel
-def _to_segment(point: Vector, a: Vector, b: Vector) -> float:
-    """The straight distance to the straight line from `a` to `b`, which takes no trigonometry."""
-    x, y, z = b[0] - a[0], b[1] - a[1], b[2] - a[2]
-    ahead, whole = (
-        (point[0] - a[0]) * x + (point[1] - a[1]) * y + (point[2] - a[2]) * z,
-        x * x + y * y + z * z,
-    )
-    share = min(ahead / whole, 1.0) if ahead > 0 and whole > 0 else 0.0
-    return _chord(point, (a[0] + share * x, a[1] + share * y, a[2] + share * z))
+    doubt = sagitta(start, end) + _MARGIN_KM / EARTH_RADIUS_KM
+    return chord - doubt, chord + doubt

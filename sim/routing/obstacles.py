@@ -13,12 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aftershock.sim.core.geometry import EARTH_RADIUS_KM, TOUCH_KM, Surface, Vector, between_legs
+from aftershock.sim.core.geometry import (
+    EARTH_RADIUS_KM,
+    TOUCH_KM,
+    Surface,
+    Vector,
+    between_legs,
+    squared_chord,
+)
 from aftershock.sim.core.jit import Floats, Ints, inner_kernel
 from aftershock.sim.core.structs import Struct
 from aftershock.sim.hazards.footprints import Disk, Footprint, Polygon
 from aftershock.sim.routing.closed_areas import ClosedAreas, RouteFound, is_closed
-from aftershock.sim.routing.points import SitePoints, length_of_chord, point, squared_chord, straight_length
+from aftershock.sim.routing.points import SitePoints, length_of_chord, point, straight_length
 
 _SIDES = 64
 _MARGIN_KM = 1e-6

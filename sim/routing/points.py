@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from aftershock.sim.core.geometry import EARTH_RADIUS_KM, Surface, Vector
+from aftershock.sim.core.geometry import EARTH_RADIUS_KM, Surface, Vector, squared_chord
 from aftershock.sim.core.jit import Floats, inner_kernel
 from aftershock.sim.core.structs import Struct
 from aftershock.sim.networks.network import Network
@@ -20,12 +20,6 @@ class SitePoints(Struct):
 def point(coordinates: Floats, number: int) -> Vector:
     at = np.uint64(3 * number)  # An unsigned index needs no test for counting from the end.
     return coordinates[at], coordinates[at + np.uint64(1)], coordinates[at + np.uint64(2)]
-
-
-@inner_kernel
-def squared_chord(a: Vector, b: Vector) -> float:
-    x, y, z = a[0] - b[0], a[1] - b[1], a[2] - b[2]
-    return x * x + y * y + z * z
 
 
 @inner_kernel

@@ -6,12 +6,20 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from aftershock.sim.core.bitsets import from_members
-from aftershock.sim.core.geometry import TOUCH_KM, Surface, Vector, between_legs
+from aftershock.sim.core.geometry import (
+    TOUCH_KM,
+    Surface,
+    Vector,
+    between_legs,
+    sagitta,
+    squared_chord,
+    squared_to_chord,
+)
 from aftershock.sim.core.jit import Flags, Floats, Ints, entry_kernel, inner_kernel
 from aftershock.sim.core.structs import Struct
 from aftershock.sim.networks.network import Network
 from aftershock.sim.routing.kd_tree import KdTree, kd_tree
-from aftershock.sim.routing.points import point, squared_chord
+from aftershock.sim.routing.points import point
 
 _LEAF_SIZE = 16
 _MARGIN_KM = 1e-6
@@ -84,9 +92,7 @@ def _add_near(index: NodeIndex, component: int, count: int) -> int:
     tree = index.tree
     for leg in range(index.first_leg[component], index.first_leg[component + 1]):
         a, b = point(index.legs, 2 * leg), point(index.legs, 2 * leg + 1)
-        # On the sphere the leg bulges from its chord, by the sagitta.
-        bulge = 1 - math.sqrt(max(1 - squared_chord(a, b) / 4, 0.0)) if index.sphere else 0.0
-        cell, reach = 1, index.chord + bulge
+        cell, reach = 1, index.chord + (sagitta(a, b) if index.sphere else 0.0)
         while cell and count < len(index.found):
             if _may_reach(tree.boxes, cell, a, b, reach):
                 if cell < tree.leaves:
@@ -105,7 +111,7 @@ def _may_reach(boxes: Floats, cell: int, a: Vector, b: Vector, reach: float) -> 
     low, high = point(boxes, 2 * cell), point(boxes, 2 * cell + 1)
     centre = (low[0] + high[0]) / 2, (low[1] + high[1]) / 2, (low[2] + high[2]) / 2
     reach += math.sqrt(squared_chord(low, high)) / 2
-    return _squared_to_chord(centre, a, b) <= reach * reach
+    return squared_to_chord(centre, a, b) <= reach * reach
 
 
 @inner_kernel
@@ -114,17 +120,9 @@ def _add_from_leaf(index: NodeIndex, leaf: int, a: Vector, b: Vector, reach: flo
     first = (leaf - tree.leaves) * tree.leaf_size
     for slot in range(first, first + tree.leaf_size):
         node, at = tree.numbers[slot], point(tree.coordinates, slot)
-        if node < 0 or index.is_found[node] or _squared_to_chord(at, a, b) > reach * reach:
+        if node < 0 or index.is_found[node] or squared_to_chord(at, a, b) > reach * reach:
             continue
         if between_legs(at, at, a, b, index.sphere) <= index.km + TOUCH_KM:
             index.found[count], index.is_found[node] = node, True
             count += 1
     return count
-
-
-@inner_kernel
-def _squared_to_chord(at: Vector, a: Vector, b: Vector) -> float:
-    x, y, z = b[0] - a[0], b[1] - a[1], b[2] - a[2]
-    along, whole = (at[0] - a[0]) * x + (at[1] - a[1]) * y + (at[2] - a[2]) * z, x * x + y * y + z * z
-    share = 0.0 if along <= 0 else 1.0 if along >= whole else along / whole
-    return squared_chord(at, (a[0] + share * x, a[1] + share * y, a[2] + share * z))

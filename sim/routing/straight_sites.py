@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from aftershock.sim.core.bitsets import trailing_zeros
-from aftershock.sim.core.geometry import Vector
+from aftershock.sim.core.geometry import Vector, squared_chord
 from aftershock.sim.core.jit import Floats, Ints, inner_kernel
 from aftershock.sim.core.structs import Struct
 from aftershock.sim.routing.kd_tree import KdTree, squared_gap
-from aftershock.sim.routing.points import SitePoints, chord_of_length, length_of_chord, point, squared_chord
+from aftershock.sim.routing.points import SitePoints, chord_of_length, length_of_chord, point
 from aftershock.sim.routing.short_list import (
     CAPACITY,
     NO_KEY,
