@@ -69,6 +69,11 @@ def from_members(indices: Ints) -> int:
     return int.from_bytes(_row_of(indices).tobytes(), "little")
 
 
+def from_flags(flags: Flags) -> int:
+    """The set of the places that are true."""
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
+
+
 @kernel
 def _list_members(row: Ints, found: Ints) -> None:
     """An array that a kernel returned would take longer to hand over than to fill."""

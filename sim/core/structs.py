@@ -8,7 +8,6 @@ import hashlib
 import operator
 from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import chain
 from typing import Any, ClassVar, TypeVar, dataclass_transform, get_args, get_type_hints
 
 import numba
@@ -219,18 +218,6 @@ def blank(kind: type[_Kind], length: int, /, **fields: Any) -> _Kind:
         **{name: np.zeros(length, of.dtype.name) for name, of in arrays.items() if name not in fields},
         **fields,
     )
-
-
-class IndexLists(Struct):
-    """Lists of numbers, one after another. List i is from `first[i]` to `first[i + 1]` of `items`."""
-
-    first: Ints
-    items: Ints
-
-
-def index_lists(lists: Sequence[Sequence[int]]) -> IndexLists:
-    first = np.cumsum([0, *map(len, lists)])
-    return IndexLists(first=first, items=np.fromiter(chain.from_iterable(lists), dtype=np.int64))
 
 
 Handler = Callable[[Any, int, int], int]

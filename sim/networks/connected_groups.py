@@ -1,7 +1,8 @@
 """Which nodes are cut off from the largest part of a group in which they must be connected."""
 
+from aftershock.sim.core.index_lists import IndexLists
 from aftershock.sim.core.jit import Flags, Ints, entry_kernel, inner_kernel
-from aftershock.sim.core.structs import IndexLists, Struct
+from aftershock.sim.core.structs import Struct
 from aftershock.sim.networks.adjacency import Adjacency
 
 

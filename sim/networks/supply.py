@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from aftershock.sim.core.bitsets import from_members, trailing_zeros, words_for
+from aftershock.sim.core.bitsets import from_flags, from_members, trailing_zeros, words_for
 from aftershock.sim.core.errors import ModelError
+from aftershock.sim.core.index_lists import IndexLists, grouped_by, index_lists, inverted, list_numbers
 from aftershock.sim.core.jit import Flags, Ints, entry_kernel, inner_kernel
-from aftershock.sim.core.structs import Callbacks, IndexLists, Struct, call_back, index_lists, new_callbacks
+from aftershock.sim.core.structs import Callbacks, Struct, call_back, new_callbacks
 from aftershock.sim.networks.adjacency import adjacency_of
 from aftershock.sim.networks.cache_capacity import cache_capacity
 from aftershock.sim.networks.connected_groups import (
@@ -90,7 +91,7 @@ class Supplies:
         if not self.dependents:
             raise ModelError("no node needs any other")
         self._cycles, self._matters = self._find_cycles(), self._find_what_matters()
-        self._mattering = from_members(np.flatnonzero(self._matters))
+        self._mattering = from_flags(self._matters)
         self._cache: dict[tuple[int, int], int] = {}
         self._last = State(), 0
 
@@ -119,9 +120,9 @@ class Supplies:
             changed=np.zeros(nodes, dtype=np.int64),
             matters=self._matters,
             needers=self._needers,
-            can_meet=_listed_by(self._suppliers.items, _list_numbers(self._suppliers), nodes),
+            can_meet=inverted(self._suppliers, nodes),
             cycles=self._cycles,
-            cycle_members=_listed_by(self._cycles[in_cycle], in_cycle, cycles),
+            cycle_members=grouped_by(self._cycles[in_cycle], in_cycle, cycles),
             grouped=self._groups.items,
             groups=callbacks,
             out=groups.out,
@@ -162,12 +163,12 @@ class Supplies:
         """The same number for nodes that need one another, directly or not. A group's nodes all do."""
         from scipy.sparse import csgraph, csr_array
 
-        needs, suppliers = _list_numbers(self._suppliers), self._suppliers.items
+        needs, suppliers = list_numbers(self._suppliers), self._suppliers.items
         # A node that is listed once by id and once by name may meet its own need.
         is_arc = ~np.isin(needs, needs[self._needers[needs] == suppliers])
         grouped, leaders = (
             self._groups.items,
-            self._groups.items[self._groups.first[_list_numbers(self._groups)]],
+            self._groups.items[self._groups.first[list_numbers(self._groups)]],
         )
         tails = np.concatenate([self._needers[needs][is_arc], grouped, leaders])
         heads = np.concatenate([suppliers[is_arc], leaders, grouped])
@@ -189,16 +190,6 @@ class Supplies:
             link = next(self._network.links[number - nodes] for number in numbers if number >= nodes)
             raise ModelError(f"dependence is between nodes, but {link.id!r} is a link")
         return numbers
-
-
-def _list_numbers(lists: IndexLists) -> Ints:
-    """For each item, the list that it is in."""
-    return np.repeat(np.arange(len(lists.first) - 1), np.diff(lists.first))
-
-
-def _listed_by(keys: Ints, items: Ints, count: int) -> IndexLists:
-    first = np.append(0, np.bincount(keys, minlength=count).cumsum())
-    return IndexLists(first=first, items=items[np.argsort(keys, kind="stable")])
 
 
 def _worklist(size: int) -> Worklist:

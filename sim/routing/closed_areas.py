@@ -1,10 +1,9 @@
 """Which sites lie in the area of which closure, and which of the closures are closed now."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from aftershock.sim.core.bitsets import member_array, words_for
+from aftershock.sim.core.bitsets import words_for
+from aftershock.sim.core.index_lists import IndexLists
 from aftershock.sim.core.jit import Flags, Ints, inner_kernel
 from aftershock.sim.core.structs import Struct
 
@@ -28,17 +27,10 @@ class RouteFound(Struct):
     """For each closure, whether the route touches its area."""
 
 
-def closures_by_site(areas: Sequence[int], sites: int) -> tuple[Ints, Ints]:
-    """The `first` and `closures` of `ClosedAreas`, from the bit set of sites in each area."""
-    members = [member_array(area) for area in areas]
-    inside = np.concatenate([np.empty(0, dtype=np.int64), *members])
-    closures = np.repeat(np.arange(len(areas)), np.array([len(area) for area in members], dtype=np.int64))
-    first = np.append(0, np.cumsum(np.bincount(inside, minlength=sites)))
-    return first, closures[np.argsort(inside, kind="stable")]
-
-
-def open_areas(first: Ints, closures: Ints, count: int) -> ClosedAreas:
-    return ClosedAreas(first=first, closures=closures, closed=np.zeros(words_for(count), dtype=np.int64))
+def open_areas(by_site: IndexLists, count: int) -> ClosedAreas:
+    return ClosedAreas(
+        first=by_site.first, closures=by_site.items, closed=np.zeros(words_for(count), np.int64)
+    )
 
 
 @inner_kernel

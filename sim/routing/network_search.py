@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from aftershock.sim.core.jit import Flags, Floats, Ints, inner_kernel
 from aftershock.sim.core.structs import Struct
 from aftershock.sim.networks.network import Network
+from aftershock.sim.networks.percolation import label_parts
 from aftershock.sim.routing.closed_areas import ClosedAreas, RouteFound, in_closed_area, touch_site
 
 CACHE_BYTES = 64 * 2**20
@@ -70,15 +71,13 @@ class NetworkSearch(Struct):
 
 
 def roads_of(network: Network, detour: float) -> Roads:
-    from scipy.sparse import coo_array, csgraph
-
     nodes, (tails, heads) = len(network.nodes), network.ends.T
     links, two_way = np.arange(len(tails)), tails != heads
     at, to = np.append(tails, heads[two_way]), np.append(heads, tails[two_way])
     order = np.argsort(at, kind="stable")
     links = np.append(links, links[two_way])[order]
     ends = np.append(np.repeat(np.arange(nodes), 2), network.ends)
-    _, parts = csgraph.connected_components(coo_array((np.ones(len(at)), (at, to)), shape=(nodes, nodes)))
+    parts, _ = label_parts(network.ends, np.ones(nodes, dtype=np.bool_))
     return Roads(
         nodes=nodes,
         detour=detour,

@@ -9,12 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
+from aftershock.sim.core.bitsets import from_flags, member_array
 from aftershock.sim.core.geometry import Place, Surface
-from aftershock.sim.core.jit import Flags, Ints
+from aftershock.sim.core.index_lists import index_lists, inverted
+from aftershock.sim.core.jit import Ints
 from aftershock.sim.core.structs import Handler, Struct, new_callbacks
 from aftershock.sim.hazards.footprints import Footprint
 from aftershock.sim.networks.network import Network
-from aftershock.sim.routing.closed_areas import RouteFound, closures_by_site, open_areas
+from aftershock.sim.routing.closed_areas import RouteFound, open_areas
 from aftershock.sim.routing.kd_tree import KdTree, kd_tree
 from aftershock.sim.routing.network_search import (
     network_search,
@@ -42,7 +44,7 @@ class WayToTravel(ABC):
     def __init__(self, size: int, areas: Sequence[int]) -> None:
         """`size` is the number of sites, and `areas` has the bit set of those in each closure's area."""
         self._size, self._closures = size, len(areas)
-        self._closures_by_site = closures_by_site(areas, size)
+        self._closures_by_site = inverted(index_lists(list(map(member_array, areas))), size)
         self._points = SitePoints(coordinates=np.zeros(3), sphere=False, detour=1.0)
 
     @abstractmethod
@@ -52,7 +54,7 @@ class WayToTravel(ABC):
     def routes(self) -> Routes:
         routes = Routes(
             points=self._points,
-            areas=open_areas(*self._closures_by_site, self._closures),
+            areas=open_areas(self._closures_by_site, self._closures),
             found=RouteFound(touched=np.zeros(self._closures, dtype=np.bool_)),
             searches=new_callbacks(),
         )
@@ -105,7 +107,7 @@ class StraightTravel(WayToTravel):
         coordinates = np.append(points, off_network)
         self._points = SitePoints(coordinates=coordinates, sphere=surface is Surface.SPHERE, detour=detour)
         self._obstacles = obstacles_of(surface, footprints) if any(footprints) else None
-        self._all = _bits(np.append(np.ones(network.size), [place is not None for place in places]) > 0)
+        self._all = from_flags(np.append(np.ones(network.size), [place is not None for place in places]) > 0)
 
     def reach(self, site: int) -> int:
         return self._all
@@ -133,7 +135,7 @@ class NetworkTravel(WayToTravel):
     def reach(self, site: int) -> int:
         part = int(self._roads.parts[site])
         if part not in self._parts:
-            self._parts[part] = _bits(self._roads.parts == part)
+            self._parts[part] = from_flags(self._roads.parts == part)
         return self._parts[part]
 
     def _add_searches(self, routes: Routes) -> None:
@@ -170,7 +172,7 @@ class TableTravel(WayToTravel):
         listed = np.zeros(self._size, dtype=np.bool_)
         for start in (site, self._stand_ins[site]):
             listed[start] = listed[self._ends[self._first[start] : self._first[start + 1]]] = True
-        return _bits(listed | listed[self._stand_ins])
+        return from_flags(listed | listed[self._stand_ins])
 
     def _add_searches(self, routes: Routes) -> None:
         table = ListedTrips(
@@ -189,7 +191,3 @@ class TableTravel(WayToTravel):
 def _register(routes: Routes, handler: Handler, struct: Struct) -> int:
     routes.searches.register(handler, struct)
     return len(routes.searches.functions) - 1
-
-
-def _bits(flags: Flags) -> int:
-    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")

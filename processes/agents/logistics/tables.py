@@ -5,14 +5,12 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from aftershock.processes.agents.logistics.config import Closure, Depot, Stock, Team, Travel, Work
 from aftershock.processes.agents.logistics.tasks import Tasks
 from aftershock.processes.agents.logistics.travel import TravelDistances
 from aftershock.processes.agents.memo import Memo
 from aftershock.processes.disasters.strikes import fixed_area
-from aftershock.sim.core.bitsets import bit_set, from_members
+from aftershock.sim.core.bitsets import bit_set, from_flags
 from aftershock.sim.core.errors import ModelError
 from aftershock.sim.core.wording import suggestion
 from aftershock.sim.hazards.catalogue import union_of
@@ -153,7 +151,7 @@ class LogisticsTables:
             return self.tasks.covered
         most = self.tasks.seconds("most")
         needed = most if self.interrupted == "restart" else self.tasks.seconds("least")
-        return from_members(np.flatnonzero((needed < hours.longest) | (most <= hours.longest)))
+        return from_flags((needed < hours.longest) | (most <= hours.longest))
 
     def _shelves(self) -> list[Shelf]:
         """A depot with no crews and no stock is closed, and so orders nothing."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from aftershock.processes.agents.logistics.config import Work
 from aftershock.processes.agents.memo import Memo
-from aftershock.sim.core.bitsets import from_members, member_array
+from aftershock.sim.core.bitsets import from_flags, from_members, member_array
 from aftershock.sim.core.errors import ModelError, error_context
 from aftershock.sim.core.jit import Floats, Ints
 from aftershock.sim.core.wording import suggestion
@@ -48,7 +48,7 @@ class Tasks:
         for code in np.unique((3 * rules + skills)[rules >= 0]).tolist():
             numbers = np.flatnonzero(3 * rules + skills == code)
             self._add_kind(network, work[code // 3], _USUAL_SKILLS[code % 3], numbers)
-        self.covered = from_members(np.flatnonzero(rules >= 0))
+        self.covered = from_flags(rules >= 0)
         self.means = self.seconds("mean")
         self.times = Memo(self._time_of)
 

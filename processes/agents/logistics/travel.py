@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from aftershock.processes.agents.logistics.config import Depot, Travel
-from aftershock.sim.core.bitsets import bit_set, members, pack
+from aftershock.sim.core.bitsets import bit_set, from_flags, members, pack
 from aftershock.sim.core.errors import ModelError, error_context, warn_assumed
 from aftershock.sim.core.geometry import Surface
 from aftershock.sim.core.jit import Flags, Floats, Ints, entry_kernel
@@ -80,7 +80,7 @@ class TravelDistances:
         shared, touched = self._shared, np.zeros(len(self._areas), dtype=np.bool_)
         with shared.lock:
             _fill_areas(shared.with_closed(closed), start, end, touched)
-        return int.from_bytes(np.packbits(touched, bitorder="little").tobytes(), "little")
+        return from_flags(touched)
 
     def routes(self) -> Routes:
         """For one thread, with all areas open. If the network lacks what travel needs, it knows no way."""

@@ -16,8 +16,9 @@ from aftershock.processes.compiled.job_queue import QueueTables, new_shortlist
 from aftershock.processes.compiled.logistics import agent, background, dispatch, nearest, priorities, state
 from aftershock.processes.compiled.tables import CompiledAgent, NotCompilableError, Placement, SharedTables
 from aftershock.sim.core.bitsets import member_array, pack, words_for
+from aftershock.sim.core.index_lists import IndexLists, index_lists, inverted
 from aftershock.sim.core.jit import Ints
-from aftershock.sim.core.structs import Handler, IndexLists, Struct, blank, index_lists, new_callbacks
+from aftershock.sim.core.structs import Handler, Struct, blank, new_callbacks
 from aftershock.sim.core.units import TICKS
 from aftershock.sim.routing.routes import Routes
 from aftershock.sim.timing.durations import Erlang
@@ -245,14 +246,10 @@ class CompiledLogistics(CompiledAgent):
     def _background_tables(self) -> _Fields:
         plan, law, survey = self._plan, self._shared.law, self._logistics.survey
         delays, areas = [plan.crews[first].team.mobilisation for first in plan.teams], _members_of(plan.areas)
-        by_component = np.argsort(areas.items, kind="stable")
         return {
             "closure_laws": [law(closure.reopens) for closure in self._logistics.closures],
             "areas": areas,
-            "closures_at": IndexLists(
-                first=np.searchsorted(areas.items[by_component], np.arange(plan.network.size + 1)),
-                items=np.repeat(np.arange(len(plan.areas)), np.diff(areas.first))[by_component],
-            ),
+            "closures_at": inverted(areas, plan.network.size),
             "mobilisation_laws": [NONE if delay is None else law(delay) for delay in delays],
             "mobilises": any(delay is not None for delay in delays),
             "team_crews": _members_of(plan.teams.values()),
@@ -309,7 +306,4 @@ def _rows(sets: Iterable[int], size: int) -> tuple[Ints, Ints]:
 
 
 def _members_of(sets: Iterable[int]) -> IndexLists:
-    members = list(map(member_array, sets))
-    return IndexLists(
-        first=np.cumsum([0, *map(len, members)]), items=np.concatenate([np.zeros(0, int), *members])
-    )
+    return index_lists(list(map(member_array, sets)))

@@ -7,8 +7,9 @@ from aftershock.processes.compiled.draws import StreamUses
 from aftershock.processes.compiled.index_set import IndexSet
 from aftershock.processes.compiled.job_queue import JobQueue, Shortlist
 from aftershock.processes.compiled.run import Run
+from aftershock.sim.core.index_lists import IndexLists
 from aftershock.sim.core.jit import Flags, Floats, Ints, inner_kernel
-from aftershock.sim.core.structs import Callbacks, IndexLists, Struct
+from aftershock.sim.core.structs import Callbacks, Struct
 from aftershock.sim.routing.routes import Routes
 from aftershock.sim.routing.site_index import SiteIndex
 

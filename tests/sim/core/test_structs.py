@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from numpy.typing import NDArray
 
+from aftershock.sim.core.index_lists import index_lists
 from aftershock.sim.core.jit import Flags, Floats
-from aftershock.sim.core.structs import Struct, blank, call_back, index_lists, new_callbacks
+from aftershock.sim.core.structs import Struct, blank, call_back, new_callbacks
 
 
 class Counter(Struct):
