@@ -15,7 +15,7 @@ from aftershock.processes.compiled.event_log import EventNumbers, describe
 from aftershock.processes.compiled.events import WIDTH
 from aftershock.processes.model import Model
 from aftershock.processes.runtime.episodes import Episodes, HorizonRuns, Moves, episode_of, horizon_run_of
-from aftershock.processes.runtime.interpreter import Interpreter, event_limit
+from aftershock.processes.runtime.interpreter import event_limit
 from aftershock.processes.runtime.transition_cache import Move
 from aftershock.sim.core.jit import Floats
 from aftershock.sim.core.memory import require_memory
@@ -71,16 +71,11 @@ class EngineComparison:
 class ComparingJob(SimPyJob):
     """SimPy's runs, each played once for both its results and its events."""
 
+    keeps_events = True
+
     @staticmethod
     def of(job: SimPyJob) -> "ComparingJob":
         return ComparingJob(**job.__getstate__())
-
-    @cached_property
-    def interpreter(self) -> Interpreter:
-        long_run = self.horizon is not None
-        return Interpreter(
-            self.model, self.seed, long_run=long_run, max_events=self.max_events, room=self.room
-        )
 
     @cached_property
     def compiled(self) -> CompiledJob:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from aftershock.analytics.cascades.base import Cascade, CascadeRun
 from aftershock.analytics.core.results import CONFIDENCE, Result, result_for
@@ -123,12 +123,18 @@ class SimPyJob(Job):
     max_events: int
     room: int
     """Its part of the capacity of the caches."""
+    keeps_events: ClassVar[bool] = False
 
     @cached_property
     def interpreter(self) -> Interpreter:
         long_run = self.horizon is not None
         return Interpreter(
-            self.model, self.seed, long_run=long_run, max_events=self.max_events, room=self.room, logged=False
+            self.model,
+            self.seed,
+            long_run=long_run,
+            max_events=self.max_events,
+            room=self.room,
+            logged=self.keeps_events,
         )
 
     def memory(self, runs: int) -> tuple[str, float]:

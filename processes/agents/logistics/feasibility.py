@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from aftershock.processes.agents.logistics.tables import LogisticsTables
-from aftershock.processes.agents.logistics.tasks import TaskKind
+from aftershock.processes.agents.logistics.tasks import USUAL_SKILLS, TaskKind
 from aftershock.sim.core.errors import warn_assumed
 from aftershock.sim.core.wording import suggestion
 from aftershock.sim.hazards.catalogue import union_of
@@ -56,7 +56,7 @@ def why_impossible(plan: LogisticsTables, task: int) -> str | None:
 
 def warn_of_typos(plan: LogisticsTables) -> None:
     """A misspelt skill or part would only make the organisation weaker than was meant."""
-    skills = {"nodes", "links", "submarine", *(kind.skill for kind in plan.tasks.kinds)}
+    skills = {*USUAL_SKILLS, *(kind.skill for kind in plan.tasks.kinds)}
     parts = {part for kind in plan.tasks.kinds for part, _ in kind.parts}
     for skill in sorted({skill for crew in plan.crews for skill in crew.team.skills or ()} - skills):
         warn_assumed(f"no work needs the skill {skill!r}{suggestion(skill, sorted(skills))}")

@@ -19,7 +19,7 @@ from aftershock.sim.networks.network import Network
 from aftershock.sim.timing.composite_durations import add_durations, scale_duration
 from aftershock.sim.timing.durations import Duration, duration
 
-_USUAL_SKILLS = "nodes", "links", "submarine"
+USUAL_SKILLS = "nodes", "links", "submarine"
 
 
 class TaskKind(NamedTuple):
@@ -47,7 +47,7 @@ class Tasks:
         """The length that `time_per_km` is for."""
         for code in np.unique((3 * rules + skills)[rules >= 0]).tolist():
             numbers = np.flatnonzero(3 * rules + skills == code)
-            self._add_kind(network, work[code // 3], _USUAL_SKILLS[code % 3], numbers)
+            self._add_kind(network, work[code // 3], USUAL_SKILLS[code % 3], numbers)
         self.covered = from_flags(rules >= 0)
         self.means = self.seconds("mean")
         self.times = Memo(self._time_of)
